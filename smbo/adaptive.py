@@ -1,86 +1,113 @@
-"""The adaptive method: triangles along learned axes, restarted with a growing population."""
+"""The adaptive method: descents of triangles, their restarts, and gradient steps between them."""
 
 import math
 from typing import Any
 
 import numpy as np
 
+from smbo.descent import Descent, Fold
+from smbo.discrete import Categories
 from smbo.frame import Frame
+from smbo.penalty import Penalty
+from smbo.record import Record
+from smbo.refinement import Refinement, can_refine
 from smbo.space import Space
-from smbo.triangle import UNIT_HALF_BASE, Floats, sample_standard
+from smbo.triangle import Floats
 
-MARGIN = 0.05
-
-
-def fold(u: Floats) -> Floats:
-    t = np.abs((u + MARGIN + 1 + 2 * MARGIN) % (2 + 4 * MARGIN) - 1 - 2 * MARGIN)
-    low, high = np.maximum(2 * MARGIN - t, 0), np.maximum(t - 1, 0)
-    return t - MARGIN + (low * low - high * high) / (4 * MARGIN)
+# The paper's first half base, as a fraction of the range.
+FULL_SPREAD = 0.5
+P = dict(small=0.3, hopeless=100, share=4, wait=10, cwait=2, strikes=8, grad=1, first=3, debug=0)
 
 
 class AdaptiveSearch:
     finished = False
 
     def __init__(
-        self, space: Space, rng: np.random.Generator, start: Floats | None, options: dict[str, Any]
+        self,
+        space: Space,
+        rng: np.random.Generator,
+        start: Floats | None,
+        options: dict[str, Any],
+        record: Record,
     ) -> None:
-        self.space, self.rng, self.start = space, rng, start
-        self.low = space.low - 0.5 * space.discrete
-        self.width = space.high - space.low + space.discrete
-        self.population = options["population"] or 4 + int(3 * math.log(max(space.size, 1)))
+        self.space, self.rng, self.start, self.record = space, rng, start, record
+        self.base_population = options["population"] or 4 + int(3 * math.log(max(space.size, 1)))
+        self.large_population = self.base_population
         self.restarts = 0
-        center = np.full(space.size, 0.5) if start is None else (start - self.low) / self.width
-        self._begin(center, options["spread"] or 0.5)
+        self.small = False
+        self.spent_small = self.spent_large = 0
+        if start is None:
+            start = space.low + (space.high - space.low) / 2
+        self.descent = self._descend(start, options["spread"] or FULL_SPREAD, self.base_population)
+        self.gradient_steps = options["gradient_steps"] and P["grad"]
+        self.refinement: Refinement | None = None
+        self.refining = False
+        self.credit = -P["first"] * self.base_population
+        self.patience = 1.0
+        self.cost_before = math.inf
 
-    def _begin(self, center: Floats, spread: float) -> None:
-        self.center = center
-        self.frame = Frame(max(self.space.size, 1), self.population, spread / UNIT_HALF_BASE)
-        self.bests: list[float] = []
-        self.prices: Floats | None = None
+    def _descend(self, start: Floats, spread: float, population: int) -> Descent:
+        return Descent(self.space, start, spread, population, self.record.tolerance)
 
     def ask(self) -> Floats:
-        space, frame = self.space, self.frame
-        if self.start is not None or not space.size:
-            return np.empty((1, 0)) if self.start is None else self.start[None]
-        if space.discrete.any():
-            floor = space.discrete * 0.25 / self.width / frame.scale
-            frame.stretch = np.maximum(frame.stretch, floor)
-        self.z = frame.turn(sample_standard(self.rng, self.population, space.size))
-        points = self.low + self.width * fold(self.center + frame.steps(self.z))
-        return space.round(np.clip(points, space.low, space.high))
+        if not self.space.size:
+            return np.empty((1, 0))
+        self.refining = self.refinement is not None and self.credit >= 0
+        if self.refining:
+            return self.refinement.ask()
+        start, self.start = self.start, None
+        return self.descent.ask(self.rng, start)
 
     def tell(self, costs: Floats, g: Floats) -> None:
-        if self.start is not None or not self.space.size:
-            self.start = None
+        if not self.space.size:
+            self.finished = True
             return
-        with np.errstate(all="ignore"):
-            if g.shape[1]:
-                if self.prices is None:
-                    self.prices = np.nan_to_num(costs.std() / (g.std(axis=0) + 1e-12), nan=1.0)
-                costs = costs + np.maximum(g, 0) @ self.prices
-            order = np.argsort(costs)
-            if self.prices is not None:
-                share = (g[order[: self.frame.elite]] > 0).mean(axis=0)
-                self.prices *= np.where(share > 0.4, 1.03, np.where(share > 0, 0.99, 1.0))
-        self.center = self.center + self.frame.update(self.z[order])
-        self.bests.append(float(costs[order[0]]))
-        window = 10 + 30 * self.space.size // self.population
-        recent = self.bests[-window:]
-        flat = len(recent) == window and not max(recent) - min(recent) > 1e-12 * (
-            1 + abs(recent[0])
-        )
-        if (
-            flat
-            or self.frame.deviations.max() < 1e-13
-            or self.frame.condition > 1e7
-            or self.frame.deviations.max() > 1e3
-        ):
-            self.restarts += 1
-            self.population = min(2 * self.population, 2000)
-            self._begin(self.rng.uniform(0.1, 0.9, self.space.size), 0.5)
+        record = self.record
+        best = record.cost if record.feasible else math.inf
+        if self.refining:
+            r = self.refinement
+            r.tell(costs, g)
+            self.credit -= len(costs) / P["share"]
+            hopeless = len(r.gains) >= 3 and sum(r.gains) * P["hopeless"] < r.merit - best or (len(r.gains) >= 3 and sum(r.gains[-3:]) * 1e4 < r.merit - best)
+            if r.finished or hopeless or r.strikes > P["strikes"]:
+                useful = best < self.cost_before - 1e-9 * abs(best) and r.iterations > 1
+                self.patience = 1.0 if useful else min(2 * self.patience, P["cwait"] if g.shape[1] else P["wait"])
+                if r.iterations < 2: self.patience = max(self.patience, 30)
+                self.credit = -self.patience * r.nfev
+                self.refinement = None
+                if P["debug"]: print("ref", record.nfev, r.nfev, r.iterations, r.finished, hopeless, r.strikes, r.values[0], r.values[1:].max(initial=0))
+            return
+        d = self.descent
+        d.tell(costs, g)
+        self.credit += len(costs)
+        if self.refinement is None and self.credit >= 0 and self.gradient_steps and can_refine(self.space, g.shape[1]):
+            start = d.leader if d.generation > P["first"] or self.restarts else record.x[self.space.free]
+            self.refinement = Refinement(self.space, start, d.local_shape(), record.tolerance)
+            self.cost_before = best
+        hopeless = self.restarts and d.recent_range * P["hopeless"] < d.bests[-1] - best
+        if d.finished or hopeless:
+            if P["debug"]: print("restart", record.nfev, d.population, d.generation, d.finished, d.bests[-1], best)
+            self._restart()
+
+    def _restart(self) -> None:
+        space, rng = self.space, self.rng
+        self.restarts += 1
+        if self.small:
+            self.spent_small += self.descent.nfev
+        elif self.restarts > 1:
+            self.spent_large += self.descent.nfev
+        self.small = self.spent_small < P["small"] * self.spent_large
+        start = space.low + (space.high - space.low) * rng.uniform(0.1, 0.9, space.size)
+        if self.small:
+            if rng.random() < 0.5:
+                start = self.record.x[space.free]
+            self.descent = self._descend(start, FULL_SPREAD * 10 ** (-2 * rng.random()), self.base_population)
+        else:
+            self.large_population = min(2 * self.large_population, max(self.base_population, 4096))
+            self.descent = self._descend(start, FULL_SPREAD, self.large_population)
 
     def details(self) -> dict[str, Any]:
         return {}
 
 
-STATE_CLASSES = (AdaptiveSearch, Frame)
+STATE_CLASSES = (AdaptiveSearch, Categories, Descent, Fold, Frame, Penalty, Refinement)

@@ -17,8 +17,9 @@ MAX_ROTATED = 300
 class Frame:
     """Maps a standard sample z to the step `scale * stretch * (axes @ (lengths * z))`."""
 
-    def __init__(self, size: int, population: int, scale: float) -> None:
-        n = self.size = size
+    def __init__(self, deviations: Floats, population: int) -> None:
+        self.size = deviations.size
+        n = max(self.size, 1)  # a problem may have categorical variables only
         raw = math.log((population + 1) / 2) - np.log(np.arange(1, population + 1))
         self.elite = population // 2
         good, bad = raw[: self.elite], raw[self.elite :]
@@ -42,14 +43,14 @@ class Frame:
         learning = self.shape_rate + float(self.shape_weights[: self.elite].sum())
         self.interval = max(1, int(1 / (2 * n * learning)))
 
-        self.scale = scale
-        self.stretch = np.ones(n)
+        self.scale = 1.0
+        self.stretch = deviations
         self.rotated = 1 < n <= MAX_ROTATED
         square = n if self.rotated else 0
         self.root, self.inverse_root, self.axes = np.eye(square), np.eye(square), np.eye(square)
         self.change = np.zeros((square, square))
         self.condition = 1.0
-        self.paths = np.zeros((3, n))
+        self.paths = np.zeros((3, self.size))
         self.path_variance = np.zeros(3)
         self.path_rates = np.array([self.scale_rate, self.shape_path_rate, self.stretch_path_rate])
         self.age = 0
@@ -57,6 +58,9 @@ class Frame:
     @property
     def deviations(self) -> Floats:
         return self.scale * self.stretch
+
+    def confine(self, least: Floats, most: Floats) -> None:
+        self.stretch = np.maximum(np.minimum(self.stretch, most / self.scale), least / self.scale)
 
     def turn(self, triangles: Floats) -> Floats:
         """Standard samples along the learned axes, in coordinates that outlast those axes."""
@@ -69,7 +73,7 @@ class Frame:
         y = steps / self.deviations
         return y @ self.inverse_root if self.rotated else y
 
-    def update(self, z: Floats) -> Floats:
+    def update(self, z: Floats, mass: float) -> Floats:
         """Learn from standard samples sorted best first. Returns the step to the elite's centre."""
         n, elite = self.size, self.elite
         mean = self.elite_weights @ z[:elite]
@@ -78,7 +82,7 @@ class Frame:
 
         keep = 1 - self.path_rates
         gain = 1 - keep * keep
-        self.paths[0] = keep[0] * self.paths[0] + math.sqrt(gain[0] * self.mass) * mean
+        self.paths[0] = keep[0] * self.paths[0] + math.sqrt(gain[0] * mass) * mean
         self.path_variance[0] = keep[0] ** 2 * self.path_variance[0] + gain[0]
         length = math.sqrt(self.paths[0] @ self.paths[0])
         steady = length**2 / self.path_variance[0] < (2 + 4 / (n + 1)) * n
@@ -86,7 +90,7 @@ class Frame:
             self.paths[i] *= keep[i]
             self.path_variance[i] *= keep[i] ** 2
             if steady:
-                self.paths[i] += math.sqrt(gain[i] * self.mass) / self.scale * step
+                self.paths[i] += math.sqrt(gain[i] * mass) / self.scale * step
                 self.path_variance[i] += gain[i]
         paths = self.standardize(self.paths[1:] * self.scale)
         drift = length / self.expected_norm - math.sqrt(self.path_variance[0])

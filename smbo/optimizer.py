@@ -54,11 +54,13 @@ class Optimizer:
         self._method = method
         self._options = read_options(OPTIONS[method], options)
         self._space = Space(bounds, integrality, categorical)
-        kind = ClassicSearch if method == "classic" else AdaptiveSearch
-        self._search: ClassicSearch | AdaptiveSearch = kind(
-            self._space, private_generator(seed), self._space.read_start(x0), self._options
-        )
         self._record = Record(self._space.all_low.size, self._options["constraint_tolerance"])
+        rng, start = private_generator(seed), self._space.read_start(x0)
+        self._search: ClassicSearch | AdaptiveSearch
+        if method == "classic":
+            self._search = ClassicSearch(self._space, rng, start, self._options)
+        else:
+            self._search = AdaptiveSearch(self._space, rng, start, self._options, self._record)
         self._generations = 0
         self._rows: int | None = None
         self._batch: Floats | None = None
@@ -100,7 +102,9 @@ class Optimizer:
             values, rows = (np.concatenate(part) for part in parts)
         self._batch, self._answers, self._told = None, [], 0
         self._generations += 1
-        self._search.tell(values, rows)
+        # The searches look for NaN and overflow in their results, where it is cheaper.
+        with np.errstate(all="ignore"):
+            self._search.tell(values, rows)
 
     @property
     def result(self) -> OptimizeResult:

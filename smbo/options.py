@@ -20,6 +20,7 @@ OPTIONS = {
     "adaptive": {
         "population": Option(None, 4, whole=True),
         "spread": Option(None, 0, 1, above_least=True),
+        "gradient_steps": Option(True, 0, 1),
         **_SHARED,
     },
     # The defaults are the CEC'05 column of the paper's Table 1, and the P of its Eq. 7.
@@ -50,6 +51,10 @@ def read_number(name: str, value: Any, option: Option) -> Any:
     """The value as an int or a float, the default if it is None, or a ValueError."""
     if value is None:
         return option.default
+    if isinstance(option.default, bool):
+        if value not in (True, False):
+            raise ValueError(f"{name} must be True or False; got {value!r}")
+        return bool(value)
     number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
     if (
         not (math.isfinite(number) and option.least <= number <= option.most)

@@ -1,0 +1,181 @@
+"""One run of the adaptive method, from wide triangles until they converge or stall."""
+
+import math
+
+import numpy as np
+
+from smbo.discrete import Categories, change_probability, least_deviation
+from smbo.frame import Frame
+from smbo.penalty import Penalty
+from smbo.space import Space
+from smbo.triangle import UNIT_HALF_BASE, Floats, sample_standard
+
+P = dict(mirror=2, margin=0.03, hopeless=100, centre=1)
+
+
+class Fold:
+    """Maps all of space smoothly into the box, and leaves all but its margins as they are.
+
+    The map mirrors at the bounds and is a parabola next to them, so an optimum on a bound
+    becomes an ordinary smooth minimum.
+    """
+
+    def __init__(self, low: Floats, high: Floats) -> None:
+        self.low, self.high = low, high
+        self.margin = P["margin"] * (high - low)
+        self.inner_low, self.inner_high = low + self.margin, high - self.margin
+        self.outer_low, self.outer_high = low - self.margin, high + self.margin
+
+    def mirror(self, points: Floats) -> Floats:
+        outside = (points < self.outer_low) | (points > self.outer_high)
+        if not outside.any():
+            return points
+        span = self.outer_high - self.outer_low
+        mirrored = self.outer_high - np.abs((points - self.outer_low) % (2 * span) - span)
+        return np.where(outside, mirrored, points)
+
+    def inward(self, points: Floats) -> Floats:
+        if not ((points < self.inner_low) | (points > self.inner_high)).any():
+            return points
+        points = self.mirror(points)
+        above, below = points - self.outer_low, self.outer_high - points
+        scale = 0.25 / self.margin
+        points = np.where(points < self.inner_low, self.low + above * scale * above, points)
+        return np.where(points > self.inner_high, self.high - below * scale * below, points)
+
+    def outward(self, point: Floats) -> Floats:
+        """A point that `inward` maps to the given one."""
+        root = 2 * np.sqrt(self.margin)
+        near_low = self.outer_low + root * np.sqrt(point - self.low)
+        near_high = self.outer_high - root * np.sqrt(self.high - point)
+        point = np.where(point < self.inner_low, near_low, point)
+        return np.where(point > self.inner_high, near_high, point)
+
+
+class Descent:
+    """Samples triangles along learned axes, and moves their centre to the elite's mean."""
+
+    def __init__(
+        self, space: Space, start: Floats, spread: float, population: int, tolerance: float
+    ) -> None:
+        self.space, self.population, self.tolerance = space, population, tolerance
+        self.ordered = np.flatnonzero(~space.categorical)
+        integer = space.integer[self.ordered]
+        self.whole = np.flatnonzero(integer)
+        low, high = space.low[self.ordered], space.high[self.ordered]
+        # Each whole number owns a stretch of width one, those at the bounds too.
+        self.fold = Fold(low - 0.5 * integer, high + 0.5 * integer)
+        self.width = high - low + integer
+        self.center = self.fold.outward(start[self.ordered])
+        self.frame = Frame(self.width * spread / UNIT_HALF_BASE, population)
+        discrete = int(np.count_nonzero(space.discrete))
+        self.least = least_deviation(discrete) * integer
+        self.change = change_probability(discrete)
+        self.categories = None
+        if space.categorical.any():
+            counts = (space.high - space.low + 1)[space.categorical].astype(np.int64)
+            favoured = (start - space.low)[space.categorical]
+            self.categories = Categories(counts, favoured, max(0.0, 1 - 2 * spread))
+        self.penalty: Penalty | None = None
+        self.z = np.empty((0, self.ordered.size))
+        self.points = np.empty((0, space.size))
+        self.leader = start
+        self.nfev = 0
+        self.generation = 0
+        self.window = 10 + math.ceil(30 * space.size / population)
+        self.bests: list[float] = []
+        self.medians: list[float] = []
+        self.flat = 0
+        self.finished = False
+        self.recent_range = math.inf
+
+    def ask(self, rng: np.random.Generator, first: Floats | None = None) -> Floats:
+        """A generation. `first`, the point that the descent started from, replaces one sample."""
+        space, frame = self.space, self.frame
+        frame.confine(self.least, self.width / 3)
+        if P["mirror"]:
+            half = frame.turn(sample_standard(rng, (self.population + 1) // 2, frame.size))
+            self.z = np.concatenate([half, -half])[: self.population]
+        else:
+            self.z = frame.turn(sample_standard(rng, self.population, frame.size))
+        if first is not None:
+            self.z[0] = 0.0
+        points = self.fold.inward(self.center + frame.steps(self.z))
+        if self.categories is not None:
+            ordered, points = points, np.empty((self.population, space.size))
+            points[:, self.ordered] = ordered
+            drawn = self.categories.sample(rng, self.population, self.change)
+            points[:, space.categorical] = space.low[space.categorical] + drawn
+        self.points = space.round(points)
+        if first is not None:
+            self.points[0] = first
+        return self.points
+
+    def tell(self, costs: Floats, g: Floats) -> None:
+        frame = self.frame
+        merits = self._merits(costs, g) if g.shape[1] else costs
+        order = merits.argsort(kind="stable")
+        self.leader = self.points[order[0]]
+        self.nfev += self.population
+        self.generation += 1
+        best, median = float(merits[order[0]]), float(merits[order[frame.elite]])
+        self.flat = self.flat + 1 if best == merits[order[-1 - self.population // 4]] or not best < math.inf else 0
+        if g.shape[1]:
+            best, median = float(costs[order[0]]), float(costs[order[frame.elite]])
+        self.bests.append(best)
+        self.medians.append(median)
+        if self.categories is not None:
+            elite = self.points[order[: frame.elite]] - self.space.low
+            drawn = elite[:, self.space.categorical].astype(np.int64)
+            self.categories.update(drawn, frame.elite_weights, frame.mass)
+        mass = frame.mass
+        if P["mirror"]:
+            pairs = (self.population + 1) // 2
+            w = np.zeros(2 * pairs)
+            w[order[: frame.elite]] = frame.elite_weights
+            net = w[:pairs] - w[pairs:]
+            if P["mirror"] == 1:
+                mass = 1 / (net @ net)
+            elif P["mirror"] == 2:
+                mass = 1 / (1 / mass - (1 - 1 / mass) / (self.population - 1))
+        self.center = self.center + frame.update(self.z[order], mass)
+        if self.flat or self.generation % 5 == 0:
+            self.finished = self._exhausted()
+
+    def local_shape(self) -> Floats:
+        """The inverse covariance of the continuous variables, in units of the box's width."""
+        smooth = ~self.space.integer[self.ordered]
+        frame = self.frame
+        scale = self.width / frame.deviations
+        if not frame.rotated:
+            return np.diag(scale[smooth] ** 2)
+        inverse = (frame.inverse_root * scale)[:, smooth]
+        return inverse.T @ inverse
+
+    def _merits(self, costs: Floats, g: Floats) -> Floats:
+        if self.penalty is None:
+            self.penalty = Penalty(g.shape[1], self.tolerance)
+        return self.penalty.merits(costs, g, 1.0)
+
+    def _exhausted(self) -> bool:
+        frame = self.frame
+        if self.flat >= 5 or frame.condition > 1e7:
+            return True
+        smooth = self.least == 0
+        resolution = np.maximum(1e-15 * np.abs(self.center), 1e-20 * self.width)
+        if smooth.any() and (frame.deviations < resolution)[smooth].all():
+            return True
+        if self.generation < self.window:
+            return False
+        recent = self.bests[-self.window :]
+        self.recent_range = max(recent) - min(recent)
+        if self.recent_range <= 1e-13 * abs(recent[-1]):
+            return True
+        span = max(100 + 3 * self.window, self.generation // 5)
+        if self.generation < span or self.generation % 20:
+            return False
+        part = span * 3 // 10
+        return not any(
+            np.median(series[-part:]) < np.median(series[-span : part - span])
+            for series in (self.bests, self.medians)
+        ) and (self.penalty is None or self.recent_range < 1e-9 * abs(recent[-1]) or self.generation > 20 * span)

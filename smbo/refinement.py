@@ -1,0 +1,233 @@
+"""Local refinement: quasi-Newton steps (SQP) on gradients from batches of finite differences."""
+
+import math
+
+import numpy as np
+
+from smbo.quadratic import solve_program
+from smbo.space import Space
+from smbo.triangle import Floats
+
+P = dict(init=0, short=0.0, lo=0.8, lo2=0.5, trials=8, tstrike=5, least=1e-6)
+EPSILON = float(np.finfo(float).eps)
+
+# Beyond these sizes the dense algebra would cost more than the evaluations it saves.
+MAX_VARIABLES = 2000
+MAX_CONSTRAINED = 300
+
+
+def can_refine(space: Space, rows: int) -> bool:
+    return 0 < np.count_nonzero(~space.discrete) <= (MAX_CONSTRAINED if rows else MAX_VARIABLES)
+
+
+class Refinement:
+    """Descends from one point to the nearest local optimum, with discrete variables held.
+
+    It alternates between a batch of differences and a line search, and finishes as soon as
+    the function stops behaving smoothly. Steps and gradients are in units of the box's width.
+    """
+
+    def __init__(self, space: Space, point: Floats, shape: Floats, tolerance: float) -> None:
+        """`shape` is the Hessian up to a factor, scaled so that a fair first step has length 1."""
+        self.moving = np.flatnonzero(~space.discrete)
+        self.low, self.high = space.low[self.moving], space.high[self.moving]
+        self.width = self.high - self.low
+        self.point, self.tolerance = point.copy(), tolerance
+        self.hessian = shape
+        self.finished = False
+        self.nfev = 0
+        self.iterations = 0
+        self.central = False
+        self.strikes = 0
+        self.gains: list[float] = []
+        self.first_cost = math.nan
+        self.values = np.empty(0)  # the cost, then g
+        self.slopes = np.empty((0, 0))  # their gradients, one a row
+        self.multipliers = self.prices = np.empty(0)
+        self.direction = self.moved = np.zeros(self.moving.size)
+        self.descent = 0.0
+        self.lengths: list[float] = []
+        self.merits: list[float] = []
+        self.best_trial: list[Floats] = []
+        self.corrected = False
+        self.differencing = True
+        self.batch = np.vstack([self.point, self._differences()])
+
+    @property
+    def merit(self) -> float:
+        return self._merit(self.values)
+
+    def ask(self) -> Floats:
+        return self.batch
+
+    def tell(self, costs: Floats, g: Floats) -> None:
+        values = np.column_stack([costs, g])
+        self.nfev += len(values)
+        try:
+            if not self.values.size:
+                self.values, values, self.batch = values[0].copy(), values[1:], self.batch[1:]
+                self.first_cost = float(costs[0])
+                self.prices = np.zeros(g.shape[1])
+            if self.differencing:
+                self._take_slopes(values)
+            else:
+                self._take_trial(values[0])
+        except np.linalg.LinAlgError:
+            self.finished = True
+        self.finished = self.finished or not np.isfinite(self.batch).all()
+
+    def _merit(self, values: Floats) -> float:
+        merit = float(values[0] + self.prices @ np.maximum(values[1:] - self.tolerance / 2, 0))
+        return merit if math.isfinite(merit) else math.inf
+
+    def _differences(self) -> Floats:
+        """One or two neighbours a variable, at the distance that balances rounding and curvature."""
+        x, n = self.point[self.moving], self.moving.size
+        size = np.abs(x) / self.width
+        h = np.full(n, 1e-8)
+        if self.iterations:
+            noise = EPSILON * (abs(self.values[0]) + np.abs(self.slopes[0]) @ size)
+            h = np.clip(2 * np.sqrt(noise / self.hessian.diagonal()), 1e-15, 1e-7)
+        h = np.minimum(np.maximum(h, 1e-12 * size) * (100 if self.central else 1), 0.25) * self.width
+        h = np.where(x + 2 * h > self.high, -h, h)
+        offsets = [h]
+        if self.central:
+            offsets.append(np.where((x - h < self.low) | (x - h > self.high), 2 * h, -h))
+        batch = np.tile(self.point, (len(offsets), n, 1))
+        batch[:, np.arange(n), self.moving] = np.clip(x + np.array(offsets), self.low, self.high)
+        return batch.reshape(-1, self.point.size)
+
+    def _take_slopes(self, values: Floats) -> None:
+        n = self.moving.size
+        reached = self.batch.reshape(-1, n, self.point.size)[:, np.arange(n), self.moving]
+        h = ((reached - self.point[self.moving]) / self.width)[:, :, None]
+        quotients = (values.reshape(len(h), n, -1) - self.values) / h
+        if self.central:
+            slopes = ((quotients[0] * h[1] - quotients[1] * h[0]) / (h[1] - h[0])).T.copy()
+        else:
+            slopes = quotients[0].T.copy()
+        if not np.isfinite(slopes).all():
+            self.finished = True
+            return
+        if not self.slopes.size:
+            size = math.sqrt(slopes[0] @ np.linalg.solve(self.hessian, slopes[0]))
+            self.hessian = self.hessian * (size or 1.0)
+            self.multipliers = np.zeros(self.prices.size + 2 * n)
+        elif self.moved.any():
+            change = slopes - self.slopes
+            self._learn(change[0] + self.multipliers[: self.prices.size] @ change[1:])
+        self.slopes = slopes
+        self.direction = self._solve(self.values[1:])
+        wanted = 1.5 * self.multipliers[: self.prices.size]
+        self.prices = np.maximum(wanted, (self.prices + wanted) / 2)
+        self.descent = self.merit - self._merit(self.values + slopes @ self.direction)
+        self.lengths, self.merits, self.corrected = [0.0], [self.merit], False
+        if self.descent > 4 * EPSILON * abs(self.merit):
+            self._try(1.0)
+        elif self.values[1:].max(initial=0) > self.tolerance and self.strikes < 3:
+            # The violation is too small to show in the merit, so take the step on trust.
+            self.merits = [math.inf]
+            self.corrected = True
+            self.strikes += 2
+            self._try(1.0)
+        else:
+            self.finished = True
+
+    def _learn(self, change: Floats) -> None:
+        """BFGS, with Powell's damping to keep the Hessian positive definite."""
+        pushed = self.hessian @ self.moved
+        expected, found = self.moved @ pushed, self.moved @ change
+        if self.iterations == 1 and found > 0:
+            ratio = found / expected
+            if P['init']: ratio = change @ np.linalg.solve(self.hessian, change) / found
+            if P['init'] == 2: ratio = math.sqrt(ratio * found / expected)
+            self.hessian, pushed, expected = self.hessian * ratio, pushed * ratio, found
+        least = 0.2 if self.prices.size or found <= 0 else P['least']
+        if found < least * expected:
+            share = (1 - least) * expected / (expected - found)
+            change, found = share * change + (1 - share) * pushed, least * expected
+        both = np.array([change / np.sqrt(found), pushed / np.sqrt(expected)])
+        self.hessian += both.T @ (both * [[1.0], [-1.0]])
+
+    def _solve(self, g: Floats) -> Floats:
+        """The step to the optimum of the local model whose constraints are at `g`."""
+        x, n, gradient = self.point[self.moving], self.moving.size, self.slopes[0]
+        up, down = (self.high - x) / self.width, (x - self.low) / self.width
+        if not g.size:
+            # Pinning variables to their bounds is far cheaper than a program with a row each.
+            free = ~(((up <= 0) & (gradient < 0)) | ((down <= 0) & (gradient > 0)))
+            step = np.zeros(n)
+            if n > MAX_CONSTRAINED:
+                step[free] = -np.linalg.solve(self.hessian[np.ix_(free, free)], gradient[free])
+                return np.where(((up <= 0) & (step > 0)) | ((down <= 0) & (step < 0)), 0.0, step)
+        # Aim just inside a constraint if rounding could otherwise push it past the tolerance.
+        rounding = 8 * EPSILON * np.abs(self.slopes[1:]) @ (np.abs(x) / self.width)
+        aim = np.minimum(0.0, self.tolerance / 2 - rounding)
+        room = np.where((g > 0) & (g <= self.tolerance / 2 - rounding), 0.0, aim - g)
+        step, self.multipliers = solve_program(
+            np.linalg.cholesky(self.hessian),
+            gradient,
+            np.vstack([self.slopes[1:], np.eye(n), -np.eye(n)]),
+            np.concatenate([room + 1e-3 * self.tolerance, up, down]),
+            g.size,
+            self.multipliers > 0,
+        )
+        # Land exactly on the bounds that bind.
+        at_high, at_low = self.multipliers[g.size :].reshape(2, n) > 0
+        return np.where(at_high, up, np.where(at_low, -down, step))
+
+    def _try(self, length: float, direction: Floats | None = None) -> None:
+        step = length * (self.direction if direction is None else direction)
+        x = np.clip(self.point[self.moving] + step * self.width, self.low, self.high)
+        self.batch = self.point[None].copy()
+        self.batch[0, self.moving] = x
+        self.lengths.append(length)
+        self.differencing = False
+
+    def _take_trial(self, values: Floats) -> None:
+        merit, length = self._merit(values), self.lengths[-1]
+        leading = merit < min(self.merits)
+        if leading:
+            self.best_trial = [self.batch[0], values]
+        self.merits.append(merit)
+        improved = min(self.merits) < self.merits[0]
+        trials = len(self.merits) - 1
+        # Where the parabola through the start, its slope and this trial is lowest.
+        bend = (merit - self.merits[0]) / (self.descent * length) + 1 if self.descent else 1.0
+        ratio = 0.5 / bend if bend > 0 else math.inf
+        if self.prices.size:
+            if improved:
+                self._advance()
+            elif not self.corrected and math.isfinite(merit) and values[1:].max() > 0:
+                # Bend the step back to the constraints that curved away from it.
+                self.corrected = True
+                kept = self.multipliers
+                step = self._solve(values[1:] - self.slopes[1:] @ self.direction)
+                self.multipliers = kept
+                self._try(1.0, step)
+            elif trials < 10:
+                self._try(length * min(max(ratio, 0.1), 0.5))
+            else:
+                self._stumble()
+        elif improved and (not leading or P['lo'] < ratio < 1/P['lo'] or trials >= 8 or (trials > 1 and P['lo2'] < ratio < 1/P['lo2'])):
+            self._advance()
+        elif trials < 8:
+            self._try(length * min(max(ratio, 0.05), 10.0))
+        else:
+            self._stumble()
+
+    def _advance(self) -> None:
+        point, self.values = self.best_trial
+        self.moved = (point - self.point)[self.moving] / self.width
+        self.point = point
+        self.iterations += 1
+        self.gains = [*self.gains[-9:], self.merits[0] - min(self.merits)]
+        length = self.lengths[int(np.argmin(self.merits))]
+        self.strikes = self.strikes + 1 if length < P['short'] or len(self.merits) > P['tstrike'] else max(0, self.strikes - 1)
+        self.batch, self.differencing = self._differences(), True
+
+    def _stumble(self) -> None:
+        """No step helped. Try once more with more exact gradients, unless they already are."""
+        self.finished = self.central or not self.iterations
+        self.central, self.moved = True, np.zeros(self.moving.size)
+        self.batch, self.differencing = self._differences(), True
