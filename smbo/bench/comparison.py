@@ -11,6 +11,7 @@ from smbo.bench.tasks import SOLVED
 
 # The two-sided 1 % point of the normal distribution, since a table makes many comparisons.
 STANDARD_ERRORS = 2.58
+FACTOR = 3.0
 
 
 def three_digits(value: float) -> float:
@@ -22,14 +23,18 @@ def rounding(printed: float) -> float:
     return 0.5 * 10.0 ** (math.floor(math.log10(abs(printed))) - 2)
 
 
-def verdict(values: pd.Series, figure: Figure, slack: float = 0.0) -> str:
-    """Whether a mean "agrees" with the paper's within sampling error and `slack`, or how not."""
+def verdict(values: pd.Series, figure: Figure, *, slack: float = 0.0, origin: float = 0.0) -> str:
+    """Whether a mean "agrees" with the paper's, or is "lower" or "higher".
+
+    It agrees if it is within sampling error, and its distance from `origin` is within a factor
+    of the paper's. Without the factor, a huge printed deviation would let anything agree.
+    """
     variance = values.var() if len(values) > 1 else 0.0
-    error = math.sqrt(variance / len(values) + figure.deviation**2 / RUNS)
-    difference = values.mean() - figure.mean
-    if abs(difference) <= slack + STANDARD_ERRORS * error:
-        return "agrees"
-    return "lower" if difference < 0 else "higher"
+    allowed = STANDARD_ERRORS * math.sqrt(variance / len(values) + figure.deviation**2 / RUNS)
+    ours, theirs = values.mean() - origin, figure.mean - origin
+    if ours < max(theirs - allowed, theirs / FACTOR) - slack:
+        return "lower"
+    return "higher" if ours > min(theirs + allowed, theirs * FACTOR) + slack else "agrees"
 
 
 def matches_or_beats(values: pd.Series, figure: Figure) -> bool:

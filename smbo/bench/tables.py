@@ -84,19 +84,21 @@ def cec(results: pd.DataFrame) -> list[Table]:
             "function": problem_label(name),
             "runs": str(len(runs)),
             "classic": _spread(runs["value"].mean(), runs["value"].std()),
-            "its error": number(runs["error"].mean()),
+            "error": number(runs["error"].mean()),
         }
         if name not in TABLE_3:
             others.append(measured)
             continue
         row = TABLE_3[name]
-        verdict = comparison.verdict(runs["value"], row.smbo, comparison.rounding(row.smbo.mean))
+        verdict = comparison.verdict(
+            runs["value"], row.smbo, slack=comparison.rounding(row.smbo.mean), origin=_bias(runs)
+        )
         rows.append(
             {"row": row.label}
             | measured
             | {
                 "paper's SMBO": _spread(*row.smbo),
-                "its error ": _published_error(name, runs),
+                "paper's error": _published_error(name, runs),
                 "verdict": _bold(verdict, verdict != "agrees"),
                 "SEGA": number(row.sega),
                 "HTGA": number(row.htga),
@@ -114,9 +116,13 @@ def _in_paper_order(results: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
     return [(name, groups[name]) for name in dict.fromkeys([*TABLE_3, *groups]) if name in groups]
 
 
+def _bias(runs: pd.DataFrame) -> float:
+    return round((runs["value"] - runs["error"]).median())
+
+
 def _published_error(name: str, runs: pd.DataFrame) -> str:
     printed = TABLE_3[name].smbo.mean
-    error = round(printed - (runs["value"] - runs["error"]).median(), 6)
+    error = printed - _bias(runs)
     return number(error) if error else f"< {comparison.rounding(printed):g}"
 
 

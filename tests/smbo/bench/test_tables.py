@@ -26,7 +26,13 @@ def results(errors, minimum, **columns):
 )
 def test_verdict_allows_for_sampling_error_and_rounding(mean, slack, expected):
     standard_error_of_one = Figure(100, math.sqrt(30))
-    assert comparison.verdict(pd.Series([mean] * 5), standard_error_of_one, slack) == expected
+    assert comparison.verdict(pd.Series([mean] * 5), standard_error_of_one, slack=slack) == expected
+
+
+def test_a_huge_printed_deviation_does_not_let_anything_agree():
+    means = (-80, -50, 150, 250)
+    verdicts = [comparison.verdict(pd.Series([x]), Figure(0, 1e6), origin=-100) for x in means]
+    assert verdicts == ["lower", "agrees", "agrees", "higher"]
 
 
 def test_rounding_is_half_the_third_digit():
