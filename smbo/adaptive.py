@@ -1,4 +1,4 @@
-"""The adaptive method: descents of triangles, their restarts, and gradient steps between them."""
+"""The adaptive method: descents of triangles, their restarts, and the local steps between them."""
 
 import math
 from typing import Any
@@ -12,15 +12,18 @@ from smbo.penalty import Penalty
 from smbo.record import Record
 from smbo.refinement import Refinement, can_refine
 from smbo.space import Space
+from smbo.sweep import Sweep
 from smbo.triangle import Floats
 
 # The paper's first half base, as a fraction of the range.
 FULL_SPREAD = 0.5
-P = dict(small=0.3, hopeless=100, share=4, wait=10, cwait=2, strikes=8, grad=1, first=3, debug=0)
+# A population stops growing when a generation holds this many numbers.
+MAX_BATCH_VALUES = 200_000
+P = dict(small=0.3, hopeless=100, share=4, wait=10, cwait=2, grad=1, first=3, debug=0, grow=2, sweep=0.15, cpop=1)
 
 
 class AdaptiveSearch:
-    finished = False
+    """Decides what the next batch is for: a descent, a refinement or a sweep."""
 
     def __init__(
         self,
@@ -31,83 +34,148 @@ class AdaptiveSearch:
         record: Record,
     ) -> None:
         self.space, self.rng, self.start, self.record = space, rng, start, record
-        self.base_population = options["population"] or 4 + int(3 * math.log(max(space.size, 1)))
-        self.large_population = self.base_population
+        self.finished = False
         self.restarts = 0
+        self.constrained = False
+        self.noisy = False
+        self.base_population = options["population"] or int(P["cpop"] * (4 + int(3 * math.log(max(space.size, 1)))))
+        self.large_population = self.base_population
         self.small = False
         self.spent_small = self.spent_large = 0
         if start is None:
             start = space.low + (space.high - space.low) / 2
         self.descent = self._descend(start, options["spread"] or FULL_SPREAD, self.base_population)
+
         self.gradient_steps = options["gradient_steps"] and P["grad"]
         self.refinement: Refinement | None = None
         self.refining = False
-        self.credit = -P["first"] * self.base_population
+        # Descents earn evaluations for refinements, which run only while there is credit.
+        self.credit = -float(P["first"] * self.base_population)
         self.patience = 1.0
-        self.cost_before = math.inf
+        self.cost_before_refinement = math.inf
 
-    def _descend(self, start: Floats, spread: float, population: int) -> Descent:
-        return Descent(self.space, start, spread, population, self.record.tolerance)
+        self.sweep: Sweep | None = None
+        self.next_sweep = 0
+        self.cost_before_sweep = math.inf
+
+    @property
+    def best_cost(self) -> float:
+        return self.record.cost if self.record.feasible else math.inf
+
+    @property
+    def best_point(self) -> Floats:
+        return self.record.x[self.space.free]
 
     def ask(self) -> Floats:
         if not self.space.size:
             return np.empty((1, 0))
-        self.refining = self.refinement is not None and self.credit >= 0
-        if self.refining:
+        if self.sweep is not None:
+            return self.sweep.ask(self.rng, self.best_point)
+        self.refining = self.credit >= 0
+        if self.refinement is not None and self.refining:
             return self.refinement.ask()
         start, self.start = self.start, None
         return self.descent.ask(self.rng, start)
 
     def tell(self, costs: Floats, g: Floats) -> None:
+        self.constrained = g.shape[1] > 0
         if not self.space.size:
             self.finished = True
-            return
-        record = self.record
-        best = record.cost if record.feasible else math.inf
-        if self.refining:
-            r = self.refinement
-            r.tell(costs, g)
+        elif self.sweep is not None:
+            if self.sweep.finished:
+                self._end_sweep()
+        elif self.refinement is not None and self.refining:
+            self.refinement.tell(costs, g)
             self.credit -= len(costs) / P["share"]
-            hopeless = len(r.gains) >= 3 and sum(r.gains) * P["hopeless"] < r.merit - best or (len(r.gains) >= 3 and sum(r.gains[-3:]) * 1e4 < r.merit - best)
-            if r.finished or hopeless or r.strikes > P["strikes"]:
-                useful = best < self.cost_before - 1e-9 * abs(best) and r.iterations > 1
-                self.patience = 1.0 if useful else min(2 * self.patience, P["cwait"] if g.shape[1] else P["wait"])
-                if r.iterations < 2: self.patience = max(self.patience, 30)
-                self.credit = -self.patience * r.nfev
-                self.refinement = None
-                if P["debug"]: print("ref", record.nfev, r.nfev, r.iterations, r.finished, hopeless, r.strikes, r.values[0], r.values[1:].max(initial=0))
+            self._review_refinement(self.refinement)
+        else:
+            self.descent.tell(costs, g)
+            self.credit += len(costs)
+            self._review_descent()
+
+    def details(self) -> dict[str, Any]:
+        """The centre of the current triangles: under noise, a better guess than the best point."""
+        return {"center": self.space.expand(self.descent.middle()[None])[0]}
+
+    def _descend(self, start: Floats, spread: float, population: int) -> Descent:
+        return Descent(self.space, start, spread, population, self.record.tolerance, self.noisy)
+
+    def _improved_on(self, cost: float) -> bool:
+        return self.best_cost < cost - 1e-9 * abs(self.best_cost)
+
+    def _refine(self, point: Floats, cost: float) -> None:
+        if self.gradient_steps and not self.noisy and can_refine(self.space, self.constrained):
+            shape = self.descent.local_shape()
+            self.refinement = Refinement(self.space, point, cost, shape, self.record.tolerance)
+            self.cost_before_refinement = self.best_cost
+
+    def _review_refinement(self, refinement: Refinement) -> None:
+        if refinement.noisy:
+            self.noisy = self.descent.noisy = True
+        elif not (refinement.finished or refinement.cannot_reach(self.best_cost)):
             return
-        d = self.descent
-        d.tell(costs, g)
-        self.credit += len(costs)
-        if self.refinement is None and self.credit >= 0 and self.gradient_steps and can_refine(self.space, g.shape[1]):
-            start = d.leader if d.generation > P["first"] or self.restarts else record.x[self.space.free]
-            self.refinement = Refinement(self.space, start, d.local_shape(), record.tolerance)
-            self.cost_before = best
-        hopeless = self.restarts and d.recent_range * P["hopeless"] < d.bests[-1] - best
-        if d.finished or hopeless:
-            if P["debug"]: print("restart", record.nfev, d.population, d.generation, d.finished, d.bests[-1], best)
+        # Wait in proportion to what it cost, and longer each time it brings nothing.
+        if refinement.iterations < 2:
+            self.patience = 30.0
+        elif self._improved_on(self.cost_before_refinement):
+            self.patience = 1.0
+        else:
+            self.patience = min(2 * self.patience, P["cwait"] if self.constrained else P["wait"])
+        self.credit = -self.patience * refinement.nfev
+        self.refinement = None
+        if P["debug"]: r = refinement; print("ref", self.record.nfev, r.nfev, r.iterations, r.finished, r.strikes, r.values[0], r.values[1:].max(initial=0))
+
+    def _review_descent(self) -> None:
+        descent = self.descent
+        if self.refinement is None and self.credit >= 0:
+            if self.restarts or descent.generation > P["first"]:
+                self._refine(descent.leader, descent.leader_cost)
+            else:
+                self._refine(self.best_point, self.record.cost)  # x0, if that was a good start
+        # The first descent always runs to its end, since it is the one that gives precision.
+        behind = self.restarts and not self.noisy and descent.cannot_reach(self.best_cost)
+        if descent.finished or behind:
+            if P["debug"]: print("restart", self.record.nfev, descent.population, descent.generation, descent.finished, descent.bests[-1], self.best_cost)
+            self._begin_sweep()
             self._restart()
 
     def _restart(self) -> None:
+        """Grow the population, but give a share of the evaluations to small, narrow descents."""
         space, rng = self.space, self.rng
         self.restarts += 1
         if self.small:
             self.spent_small += self.descent.nfev
         elif self.restarts > 1:
             self.spent_large += self.descent.nfev
-        self.small = self.spent_small < P["small"] * self.spent_large
-        start = space.low + (space.high - space.low) * rng.uniform(0.1, 0.9, space.size)
+        self.small = not self.noisy and self.spent_small < P["small"] * self.spent_large
+        start = space.round(space.low + (space.high - space.low) * rng.uniform(0.1, 0.9, space.size))
         if self.small:
-            if rng.random() < 0.5:
-                start = self.record.x[space.free]
-            self.descent = self._descend(start, FULL_SPREAD * 10 ** (-2 * rng.random()), self.base_population)
-        else:
-            self.large_population = min(2 * self.large_population, max(self.base_population, 4096))
-            self.descent = self._descend(start, FULL_SPREAD, self.large_population)
+            spread = FULL_SPREAD * 10 ** (-2 * rng.random())
+            start = self.best_point if rng.random() < 0.5 else start
+            self.descent = self._descend(start, spread, self.base_population)
+            return
+        most = max(self.base_population, min(4096, MAX_BATCH_VALUES // space.size))
+        self.large_population = min(int(P["grow"] * self.large_population), most)
+        if self.noisy:
+            start = self.descent.middle()
+        self.descent = self._descend(start, FULL_SPREAD, self.large_population)
 
-    def details(self) -> dict[str, Any]:
-        return {}
+    def _begin_sweep(self) -> None:
+        # A step along one axis seldom keeps the constraints, unless it switches something.
+        variables = np.flatnonzero(self.space.discrete | (not self.constrained))
+        if variables.size and not self.noisy and self.record.nfev >= self.next_sweep and P["sweep"]:
+            samples = int(np.clip(P["sweep"] * self.record.nfev / variables.size, 8, 256))
+            self.sweep = Sweep(self.space, self.rng.permutation(variables).tolist(), samples)
+            self.cost_before_sweep = self.best_cost
+
+    def _end_sweep(self) -> None:
+        self.sweep = None
+        if not self._improved_on(self.cost_before_sweep):
+            self.next_sweep = 4 * self.record.nfev
+            return
+        self._refine(self.best_point, self.record.cost)
+        if self.refinement is not None:
+            self.credit = 10.0 * self.space.size
 
 
-STATE_CLASSES = (AdaptiveSearch, Categories, Descent, Fold, Frame, Penalty, Refinement)
+STATE_CLASSES = (AdaptiveSearch, Categories, Descent, Fold, Frame, Penalty, Refinement, Sweep)

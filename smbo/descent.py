@@ -10,7 +10,7 @@ from smbo.penalty import Penalty
 from smbo.space import Space
 from smbo.triangle import UNIT_HALF_BASE, Floats, sample_standard
 
-P = dict(mirror=2, margin=0.03, hopeless=100, centre=1)
+P = dict(mirror=2, margin=0.03, hopeless=100, centre=1, span=100, stall=0.5)
 
 
 class Fold:
@@ -56,7 +56,7 @@ class Descent:
     """Samples triangles along learned axes, and moves their centre to the elite's mean."""
 
     def __init__(
-        self, space: Space, start: Floats, spread: float, population: int, tolerance: float
+        self, space: Space, start: Floats, spread: float, population: int, tolerance: float, noisy: bool
     ) -> None:
         self.space, self.population, self.tolerance = space, population, tolerance
         self.ordered = np.flatnonzero(~space.categorical)
@@ -79,7 +79,8 @@ class Descent:
         self.penalty: Penalty | None = None
         self.z = np.empty((0, self.ordered.size))
         self.points = np.empty((0, space.size))
-        self.leader = start
+        self.leader, self.leader_cost = start, math.inf
+        self.noisy = noisy
         self.nfev = 0
         self.generation = 0
         self.window = 10 + math.ceil(30 * space.size / population)
@@ -115,7 +116,7 @@ class Descent:
         frame = self.frame
         merits = self._merits(costs, g) if g.shape[1] else costs
         order = merits.argsort(kind="stable")
-        self.leader = self.points[order[0]]
+        self.leader, self.leader_cost = self.points[order[0]].copy(), float(costs[order[0]])
         self.nfev += self.population
         self.generation += 1
         best, median = float(merits[order[0]]), float(merits[order[frame.elite]])
@@ -141,6 +142,16 @@ class Descent:
         self.center = self.center + frame.update(self.z[order], mass)
         if self.flat or self.generation % 5 == 0:
             self.finished = self._exhausted()
+
+    def middle(self) -> Floats:
+        """The point of the box at the centre of the triangles."""
+        point = self.leader.copy()
+        point[self.ordered] = self.fold.inward(self.center)
+        return self.space.round(point)
+
+    def cannot_reach(self, cost: float) -> bool:
+        """Whether the costs have settled far above `cost`."""
+        return P["hopeless"] * self.recent_range < self.bests[-1] - cost
 
     def local_shape(self) -> Floats:
         """The inverse covariance of the continuous variables, in units of the box's width."""
@@ -171,11 +182,12 @@ class Descent:
         self.recent_range = max(recent) - min(recent)
         if self.recent_range <= 1e-13 * abs(recent[-1]):
             return True
-        span = max(100 + 3 * self.window, self.generation // 5)
+        span = max(P["span"] + 3 * self.window, self.generation // 5)
         if self.generation < span or self.generation % 20:
             return False
         part = span * 3 // 10
-        return not any(
-            np.median(series[-part:]) < np.median(series[-span : part - span])
-            for series in (self.bests, self.medians)
-        ) and (self.penalty is None or self.recent_range < 1e-9 * abs(recent[-1]) or self.generation > 20 * span)
+        series = np.array([self.bests[-span:], self.medians[-span:]])
+        before, now = np.median(series[:, :part], axis=1), np.median(series[:, -part:], axis=1)
+        if self.penalty is not None:
+            return bool(np.abs(before - now).max() <= P["stall"] * abs(now[1] - now[0]))
+        return not (before - now).max() > P["stall"] * (now[1] - now[0])

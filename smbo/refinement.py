@@ -8,7 +8,6 @@ from smbo.quadratic import solve_program
 from smbo.space import Space
 from smbo.triangle import Floats
 
-P = dict(init=0, short=0.0, lo=0.8, lo2=0.5, trials=8, tstrike=5, least=1e-6)
 EPSILON = float(np.finfo(float).eps)
 
 # Beyond these sizes the dense algebra would cost more than the evaluations it saves.
@@ -16,8 +15,9 @@ MAX_VARIABLES = 2000
 MAX_CONSTRAINED = 300
 
 
-def can_refine(space: Space, rows: int) -> bool:
-    return 0 < np.count_nonzero(~space.discrete) <= (MAX_CONSTRAINED if rows else MAX_VARIABLES)
+def can_refine(space: Space, constrained: bool) -> bool:
+    most = MAX_CONSTRAINED if constrained else MAX_VARIABLES
+    return 0 < int(np.count_nonzero(~space.discrete)) <= most
 
 
 class Refinement:
@@ -27,8 +27,11 @@ class Refinement:
     the function stops behaving smoothly. Steps and gradients are in units of the box's width.
     """
 
-    def __init__(self, space: Space, point: Floats, shape: Floats, tolerance: float) -> None:
-        """`shape` is the Hessian up to a factor, scaled so that a fair first step has length 1."""
+    def __init__(self, space: Space, point: Floats, cost: float, shape: Floats, tolerance: float) -> None:
+        """`shape` is the Hessian up to a factor, scaled so that a fair first step has length 1.
+
+        The point is evaluated again, and a result other than `cost` shows that there is noise.
+        """
         self.moving = np.flatnonzero(~space.discrete)
         self.low, self.high = space.low[self.moving], space.high[self.moving]
         self.width = self.high - self.low
@@ -40,7 +43,8 @@ class Refinement:
         self.central = False
         self.strikes = 0
         self.gains: list[float] = []
-        self.first_cost = math.nan
+        self.known_cost = cost
+        self.noisy = False
         self.values = np.empty(0)  # the cost, then g
         self.slopes = np.empty((0, 0))  # their gradients, one a row
         self.multipliers = self.prices = np.empty(0)
@@ -51,7 +55,7 @@ class Refinement:
         self.best_trial: list[Floats] = []
         self.corrected = False
         self.differencing = True
-        self.batch = np.vstack([self.point, self._differences()])
+        self.batch = self.point[None]
 
     @property
     def merit(self) -> float:
@@ -65,16 +69,27 @@ class Refinement:
         self.nfev += len(values)
         try:
             if not self.values.size:
-                self.values, values, self.batch = values[0].copy(), values[1:], self.batch[1:]
-                self.first_cost = float(costs[0])
-                self.prices = np.zeros(g.shape[1])
-            if self.differencing:
+                self._take_start(values[0])
+            elif self.differencing:
                 self._take_slopes(values)
             else:
                 self._take_trial(values[0])
         except np.linalg.LinAlgError:
             self.finished = True
         self.finished = self.finished or not np.isfinite(self.batch).all()
+
+    def cannot_reach(self, cost: float) -> bool:
+        """Whether progress has become far too slow ever to beat `cost`."""
+        if len(self.gains) < 3:
+            return False
+        return min(100 * sum(self.gains), 1e4 * sum(self.gains[-3:])) < self.merit - cost
+
+    def _take_start(self, values: Floats) -> None:
+        self.values, self.prices = values, np.zeros(values.size - 1)
+        # Rounding may differ between batches of different sizes; that is not noise.
+        self.noisy = abs(values[0] - self.known_cost) > 1e-6 * abs(self.known_cost) + 1e-12
+        self.finished = self.noisy or not np.isfinite(values).all()
+        self.batch = self._differences()
 
     def _merit(self, values: Floats) -> float:
         merit = float(values[0] + self.prices @ np.maximum(values[1:] - self.tolerance / 2, 0))
@@ -139,10 +154,8 @@ class Refinement:
         expected, found = self.moved @ pushed, self.moved @ change
         if self.iterations == 1 and found > 0:
             ratio = found / expected
-            if P['init']: ratio = change @ np.linalg.solve(self.hessian, change) / found
-            if P['init'] == 2: ratio = math.sqrt(ratio * found / expected)
             self.hessian, pushed, expected = self.hessian * ratio, pushed * ratio, found
-        least = 0.2 if self.prices.size or found <= 0 else P['least']
+        least = 0.2 if self.prices.size or found <= 0 else 1e-6
         if found < least * expected:
             share = (1 - least) * expected / (expected - found)
             change, found = share * change + (1 - share) * pushed, least * expected
@@ -195,6 +208,7 @@ class Refinement:
         # Where the parabola through the start, its slope and this trial is lowest.
         bend = (merit - self.merits[0]) / (self.descent * length) + 1 if self.descent else 1.0
         ratio = 0.5 / bend if bend > 0 else math.inf
+        near_minimum = 0.8 < ratio < 1.25 if trials == 1 else 0.5 < ratio < 2
         if self.prices.size:
             if improved:
                 self._advance()
@@ -209,7 +223,7 @@ class Refinement:
                 self._try(length * min(max(ratio, 0.1), 0.5))
             else:
                 self._stumble()
-        elif improved and (not leading or P['lo'] < ratio < 1/P['lo'] or trials >= 8 or (trials > 1 and P['lo2'] < ratio < 1/P['lo2'])):
+        elif improved and (not leading or trials >= 8 or near_minimum):
             self._advance()
         elif trials < 8:
             self._try(length * min(max(ratio, 0.05), 10.0))
@@ -222,8 +236,9 @@ class Refinement:
         self.point = point
         self.iterations += 1
         self.gains = [*self.gains[-9:], self.merits[0] - min(self.merits)]
-        length = self.lengths[int(np.argmin(self.merits))]
-        self.strikes = self.strikes + 1 if length < P['short'] or len(self.merits) > P['tstrike'] else max(0, self.strikes - 1)
+        # Long line searches, one after another, are the mark of a kink.
+        self.strikes = self.strikes + 1 if len(self.merits) > 5 else max(0, self.strikes - 1)
+        self.finished = self.strikes > 8
         self.batch, self.differencing = self._differences(), True
 
     def _stumble(self) -> None:
