@@ -1,0 +1,6 @@
+"""A validated water system: its tables, periods and scenarios."""
+
+from wss.case.case import Case
+from wss.case.problems import CaseError, Problem
+
+__all__ = ["Case", "CaseError", "Problem"]

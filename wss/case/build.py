@@ -1,0 +1,65 @@
+"""From sheets to checked tables."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+
+from wss.case import checks, schema
+from wss.case.problems import Problems
+from wss.case.schema import ID_TABLES, TABLES
+from wss.case.sheet import Sheet
+from wss.case.tables import Ids, Parsed, parse, settings_of
+
+
+def build(
+    given: Mapping[str, Sheet], problems: Problems, unread: Collection[str] = ()
+) -> dict[str, Parsed]:
+    """Raises CaseError with every mistake, including those already in `problems`.
+
+    `unread` names tables whose files could not be read. What refers to them is not blamed.
+    """
+    sheets = {name: given.get(name) or Sheet(name, [], [], []) for name in TABLES}
+    tables = {"settings": parse(TABLES["settings"], sheets["settings"], problems)}
+    _refuse_newer_format(tables["settings"])
+    _refuse_oversize(sheets)
+    tables |= {name: parse(TABLES[name], sheets[name], problems) for name in ID_TABLES}
+    ids = Ids(tables)
+    whole = not unread and all(
+        "id" in tables[name].given or not tables[name].rows for name in ID_TABLES
+    )
+    for name in ("periods", "scenarios"):
+        found = Problems()
+        tables[name] = parse(TABLES[name], sheets[name], found, ids)
+        problems += [p for p in found if whole or not p.mend.startswith("no node or pipe")]
+    checks.check_all(tables, ids, problems, whole)
+    problems.raise_any()
+    for name, table in tables.items():
+        table.given, table.file = {}, name
+    return tables
+
+
+def _refuse_newer_format(settings: Parsed) -> None:
+    """Stop at once: by this release's rules, a newer case would show mistakes that are none."""
+    number = settings_of(settings).get("format", "1")
+    if float(number) > schema.FORMAT:
+        row = settings.rows[settings.text["value"].index(number)]
+        mend = f"the case has a newer format than {schema.FORMAT}; upgrade wss-smbo to read it"
+        problems = Problems()
+        problems.add(settings.file, row, "value", number, mend)
+        problems.raise_any()
+
+
+def _refuse_oversize(sheets: dict[str, Sheet]) -> None:
+    problems = Problems()
+    for name, sheet in sheets.items():
+        limit = schema.MAX_PERIODS if name == "periods" else schema.MAX_ROWS
+        if len(sheet.rows) > limit:
+            mend = f"it has {len(sheet.rows):,} rows, and the limit is {limit:,} {name}"
+            problems.add(sheet.file, None, None, None, f"{mend}; use fewer")
+    periods = len(sheets["periods"].rows)
+    count = sum(len(sheets[name].rows) for name in ID_TABLES)
+    if not problems and periods * count > schema.MAX_ENTRIES:
+        mend = f"{periods:,} periods × {count:,} nodes and pipes is over the limit"
+        mend += f" of {schema.MAX_ENTRIES:,}; use fewer periods"
+        problems.add(sheets["periods"].file, None, None, None, mend)
+    problems.raise_any()

@@ -1,0 +1,202 @@
+"""The text or number that one cell holds."""
+
+from __future__ import annotations
+
+import datetime
+import math
+import re
+import unicodedata
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wss.case.schema import MAX_NAME, MAX_NOTE, MAX_NUMBER, Column
+
+_FORMULA_ERROR = re.compile(
+    r"#(REF!|DIV/0!|VALUE!|NAME\?|N/A|NUM!|NULL!|SPILL!|CALC!|ERROR!|BEZUG!|WERT!|NV)|Err:\d{3}"
+)
+_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+_BLANKS = re.compile("^[\\s\u200b\ufeff]+|(?<![\\s\u200b\ufeff])[\\s\u200b\ufeff]+$")
+_INVISIBLE = re.compile("[\u200b-\u200f\u202a-\u202e\u2066-\u2069\ufeff]")
+_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?")
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_INFINITE = {"inf", "infinity", "∞"}
+_MAX_DIGITS = 400
+
+
+def _number_pattern(decimal: str, groups: str) -> re.Pattern[str]:
+    # The second form of grouping is the Indian one, as in 1,00,000.
+    grouped = rf"[1-9]\d{{0,2}}([{groups}])\d{{3}}(\1\d{{3}})*|[1-9]\d?(,\d\d)+,\d{{3}}(?!,)"
+    whole = rf"(?:{grouped if decimal == '.' else grouped.split('|')[0]}|\d+)"
+    return re.compile(rf"[+-]?(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:e[+-]?\d{{1,3}})?")
+
+
+_NUMBER = {".": _number_pattern(".", ", '"), ",": _number_pattern(",", ". '")}
+
+
+class CellError(Exception):
+    """What is wrong with a cell, and how to mend it."""
+
+
+class Unreadable(str):
+    """A cell that the file's reader has already found fault with."""
+
+    mend: str
+
+    def __new__(cls, text: str, mend: str) -> Unreadable:
+        cell = super().__new__(cls, text)
+        cell.mend = mend
+        return cell
+
+
+class Shown(float):
+    """A workbook's number that is displayed otherwise than it is stored, such as 7 as 007."""
+
+    text: str
+
+    def __new__(cls, value: float, text: str) -> Shown:
+        cell = super().__new__(cls, value)
+        cell.text = text
+        return cell
+
+
+def trim(text: str) -> str:
+    return text.strip() if text.isascii() else _BLANKS.sub("", text)
+
+
+def is_blank(cell: Any) -> bool:
+    if isinstance(cell, str):
+        return not trim(cell)
+    if isinstance(cell, float | np.floating):
+        return math.isnan(cell)
+    return cell is None or cell is pd.NA or cell is pd.NaT
+
+
+def _refuse_errors(cell: str, column: Column) -> None:
+    if isinstance(cell, Unreadable):
+        raise CellError(cell.mend)
+    if column.type != "note" and _FORMULA_ERROR.fullmatch(cell.strip()):
+        raise CellError("a spreadsheet formula failed here; mend the formula or type the value")
+
+
+def to_text(cell: Any, column: Column) -> str:
+    """The text of a cell that is not blank."""
+    if isinstance(cell, str):
+        _refuse_errors(cell, column)
+        text = trim(str(cell)).replace("\r\n", "\n").replace("\r", "\n")
+    elif isinstance(cell, Shown):
+        text = cell.text
+    elif isinstance(cell, bool | np.bool_):
+        text = str(cell).upper()
+    elif isinstance(cell, Real | Decimal):
+        text = str(cell).removesuffix(".0")
+    elif isinstance(cell, datetime.date) and column.name not in ("id", "from", "to"):
+        text = cell.isoformat().removesuffix("T00:00:00")
+    elif isinstance(cell, datetime.date | datetime.time | datetime.timedelta):
+        raise CellError("this is a date or a time; format the cell as text and type it again")
+    else:
+        raise CellError(f"expected text, not {type(cell).__name__}")
+    if _CONTROL.search(text) or (column.type == "name" and ("\n" in text or "\t" in text)):
+        raise CellError("it holds a line break or another control character; take that out")
+    if len(text) > (longest := MAX_NAME if column.type == "name" else MAX_NOTE):
+        raise CellError(f"the limit is {longest:,} characters; shorten it")
+    return text
+
+
+def _tidy(text: str) -> tuple[str, bool]:
+    """A number's text in ASCII and without its percent sign, and whether it had one."""
+    if not text.isascii():
+        # NFKC would also turn 10² into 102, so digits are converted one by one.
+        marks = {"−": "-", "–": "-", "’": "'", "٫": ".", "٬": " ", "٪": "%", "％": "%", "．": "."}
+        text = "".join(
+            " " if c.isspace() else str(unicodedata.decimal(c, marks.get(c, c)))
+            for c in _INVISIBLE.sub("", text)
+        )
+    text = text.strip().lower().removeprefix("'")
+    percent = text.endswith("%") or text.startswith("%")
+    if percent:
+        text = (text[:-1] if text.endswith("%") else text[1:]).strip()
+    return text, percent
+
+
+def decimal_mark(text: str) -> str | None:
+    """The decimal mark that a number proves: "," for 0,5 or 1.000.000, but none for 1,234."""
+    if ("." not in text and "," not in text) or len(text) > _MAX_DIGITS:
+        return None
+    text, _ = _tidy(text)
+    marks = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(text)]
+    return marks[0] if len(marks) == 1 else None
+
+
+def _parse(text: str, column: Column, decimals: str) -> float:
+    if "." in decimals and len(text) < _MAX_DIGITS and _PLAIN.fullmatch(text):
+        return float(text)
+    text, percent = _tidy(text)
+    if text.lstrip("+-") in _INFINITE:
+        return -math.inf if text.startswith("-") else math.inf
+    marks = [m for m, form in _NUMBER.items() if len(text) < _MAX_DIGITS and form.fullmatch(text)]
+    if not marks:
+        unit = (
+            f" (in {column.unit}, without the unit)" if column.unit not in ("", "fraction") else ""
+        )
+        blank = "" if column.required else ", or leave the cell blank"
+        raise CellError(f"this is not a number; write one{unit}{blank}")
+    mark = marks[0]
+    if _EITHER.fullmatch(text):
+        written = text[-4]
+        if column.type == "integer":
+            mark = written if text.endswith("000") and len(decimals) == 1 else ".,"[written == "."]
+        elif column.unit == "fraction" or written in decimals:
+            mark = written
+        elif decimals and len(decimals) == 1:
+            mark = decimals
+        else:
+            raise CellError(
+                f'"{written}" could mark decimals or thousands here; '
+                f"write {text}0 or {text.replace(written, '')}"
+            )
+    digits = re.sub(rf"[^\de+\-{mark}]", "", text).replace(",", ".")
+    if percent and column.unit != "fraction":
+        raise CellError(f"this column takes {column.unit or 'a plain number'}, not a percentage")
+    # Shifting the digits gives 99.95% the very float that 0.9995 has.
+    return float(Decimal(digits).scaleb(-2)) if percent else float(digits)
+
+
+def to_number(cell: Any, column: Column, decimals: str = ".") -> float:
+    """The number in a cell that is not blank.
+
+    `decimals` settles 1.234 and 1,234: it is the file's decimal mark, or empty if unknown.
+    A mark followed by "?" is only presumed, so the other mark is not taken for thousands.
+    """
+    if isinstance(cell, str):
+        _refuse_errors(cell, column)
+        value = _parse(cell, column, decimals)
+    elif isinstance(cell, Real | Decimal) and not isinstance(cell, bool):
+        try:
+            value = float(cell)
+        except OverflowError:
+            value = 2 * MAX_NUMBER
+    elif isinstance(cell, datetime.date | datetime.time | datetime.timedelta):
+        raise CellError("this is a date or a time; format the cell as a number and type it again")
+    else:
+        raise CellError("this is not a number; write one")
+    if not column.allows(value):
+        raise CellError(_out_of_range(value, column))
+    if MAX_NUMBER < abs(value) < math.inf:
+        if column.default == math.inf:
+            raise CellError("this is too large to compute with; for no limit, write inf")
+        raise CellError(f"this is too large to compute with; keep it within {MAX_NUMBER:g}")
+    if column.type == "integer" and not value.is_integer():
+        raise CellError("write a whole number")
+    return value
+
+
+def _out_of_range(value: float, column: Column) -> str:
+    if math.isinf(value):
+        return "write a finite number" + ("" if column.required else ", or leave the cell blank")
+    if column.unit == "fraction" and 1 <= value < 100:
+        return f"this must be a fraction below 1; write {value / 100:.12g} or {value:.12g}%"
+    return f"this must be {column.range}"

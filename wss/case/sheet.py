@@ -1,0 +1,92 @@
+"""A table as it was given, with the place of each cell, before anything is checked."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from wss.case.cells import CellError, is_blank, to_number, to_text
+from wss.case.problems import Problems, fold
+from wss.case.schema import MAX_NUMBER, Column
+
+Floats = NDArray[np.float64]
+Cells = Sequence[Any] | NDArray[Any]
+
+_UNIT = re.compile(r"([^(\[]*)[(\[]([^()\[\]]*)[)\]]\s*")
+
+
+@dataclass
+class Sheet:
+    """`columns` holds the cells under each header, and `rows` the number of each row."""
+
+    file: str
+    headers: list[str]
+    columns: list[Cells]
+    rows: Sequence[int]
+    header_row: int | None = None
+    decimals: str = ".?"
+
+    def texts(self, cells: Cells, header: str, column: Column, problems: Problems) -> list[str]:
+        """A column as text, with "" for a blank or faulty cell."""
+        texts = [""] * len(cells)
+        for i, cell in enumerate(cells):
+            if not is_blank(cell):
+                try:
+                    texts[i] = to_text(cell, column)
+                except CellError as error:
+                    problems.add(self.file, self.rows[i], header, cell, str(error))
+        return texts
+
+    def numbers(self, cells: Cells, header: str, column: Column, problems: Problems) -> Floats:
+        """A column as numbers, with NaN for a blank or faulty cell."""
+        if isinstance(cells, np.ndarray) and cells.dtype.kind in "fiu" and column.type == "number":
+            values = cells.astype(float)
+            sound = column.allows(values) & ((np.abs(values) <= MAX_NUMBER) | np.isinf(values))
+            if (sound | np.isnan(values)).all():
+                return values
+        values = np.full(len(cells), np.nan)
+        known: dict[str, float] = {}
+        for i, cell in enumerate(cells):
+            if type(cell) is str and cell in known:
+                values[i] = known[cell]
+            elif not is_blank(cell):
+                try:
+                    values[i] = number = to_number(cell, column, self.decimals)
+                except CellError as error:
+                    problems.add(self.file, self.rows[i], header, cell, str(error))
+                else:
+                    if type(cell) is str:
+                        known[cell] = number
+        return values
+
+
+def split_unit(header: str) -> tuple[str, str | None]:
+    """The folded name and the unit of a header such as "Flow max (MCM)"."""
+    match = _UNIT.fullmatch(header)
+    return (fold(match[1]), match[2]) if match else (fold(header), None)
+
+
+def as_sheet(name: str, given: Any) -> Sheet:
+    """A sheet from a DataFrame, a list of dicts or, for the settings, one dict."""
+    if isinstance(given, Sheet):
+        return given
+    if name == "settings" and isinstance(given, Mapping):
+        given = [{"key": key, "value": value} for key, value in given.items()]
+    if isinstance(given, pd.DataFrame):
+        if any(label is not None and label not in given.columns for label in given.index.names):
+            given = given.reset_index()
+        columns: list[Cells] = [series.to_numpy() for _, series in given.items()]
+        return Sheet(name, list(map(str, given.columns)), columns, range(1, len(given) + 1))
+    if isinstance(given, Iterable) and not isinstance(given, str | bytes | Mapping):
+        records = list(given)
+        if all(isinstance(record, Mapping) for record in records):
+            keys = dict.fromkeys(key for record in records for key in record)
+            columns = [[record.get(key) for record in records] for key in keys]
+            return Sheet(name, list(map(str, keys)), columns, range(1, len(records) + 1))
+    raise TypeError(f"{name} must be a DataFrame or a list of dicts, one for each row")
