@@ -78,7 +78,7 @@ class AdaptiveSearch:
         return self.descent.ask(self.rng, start)
 
     def tell(self, costs: Floats, g: Floats) -> None:
-        self.constrained = g.shape[1] > 0
+        self.constrained = self.constrained or g.shape[1] > 0
         if not self.space.size:
             self.finished = True
         elif self.sweep is not None:
@@ -98,7 +98,7 @@ class AdaptiveSearch:
         return {"center": self.space.expand(self.descent.middle()[None])[0]}
 
     def _descend(self, start: Floats, spread: float, population: int) -> Descent:
-        return Descent(self.space, start, spread, population, self.record.tolerance, self.noisy)
+        return Descent(self.space, start, spread, population)
 
     def _improved_on(self, cost: float) -> bool:
         return self.best_cost < cost - 1e-9 * abs(self.best_cost)
@@ -111,7 +111,7 @@ class AdaptiveSearch:
 
     def _review_refinement(self, refinement: Refinement) -> None:
         if refinement.noisy:
-            self.noisy = self.descent.noisy = True
+            self.noisy = True
         elif not (refinement.finished or refinement.cannot_reach(self.best_cost)):
             return
         # Wait in proportion to what it cost, and longer each time it brings nothing.

@@ -56,13 +56,15 @@ def write(path: StrPath, root: object) -> None:
             file.flush()
             os.fsync(file.fileno())
         draft.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, f"cannot save a checkpoint: {error.strerror}", str(path)) from error
     finally:
         draft.unlink(missing_ok=True)
 
 
-def read(path: StrPath, classes: Iterable[type]) -> Any:
-    """Load what `write` saved."""
-    refusal = f"{os.fspath(path)} is not an smbo checkpoint, or is damaged"
+def read(path: StrPath, kind: type, parts: Iterable[type]) -> Any:
+    """Load what `write` saved, which must be of that `kind` and made of those `parts`."""
+    refusal = f"{os.fspath(path)} is not a checkpoint of this kind of search, or is damaged"
     with open(path, "rb") as file:
         try:
             arrays = dict(np.lib.npyio.NpzFile(file, allow_pickle=False))
@@ -70,7 +72,7 @@ def read(path: StrPath, classes: Iterable[type]) -> Any:
             if document["format"] != FORMAT:
                 raise ValueError(f"its format is {document['format']!r}")
             if document["version"] <= VERSION:
-                return _rebuild(document["objects"], arrays, classes)
+                return _rebuild(document["objects"], arrays, (kind, *parts))
         except (zipfile.BadZipFile, EOFError, LookupError, TypeError, ValueError) as error:
             raise ValueError(refusal) from error
     raise ValueError(

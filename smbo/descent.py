@@ -10,7 +10,11 @@ from smbo.penalty import Penalty
 from smbo.space import Space
 from smbo.triangle import UNIT_HALF_BASE, Floats, sample_standard
 
-P = dict(mirror=2, margin=0.03, hopeless=100, centre=1, span=100, stall=0.5)
+FOLD_MARGIN = 0.03
+
+
+def least_population(size: int) -> int:
+    return 4 + int(3 * math.log(max(size, 1)))
 
 
 class Fold:
@@ -22,7 +26,7 @@ class Fold:
 
     def __init__(self, low: Floats, high: Floats) -> None:
         self.low, self.high = low, high
-        self.margin = P["margin"] * (high - low)
+        self.margin = FOLD_MARGIN * (high - low)
         self.inner_low, self.inner_high = low + self.margin, high - self.margin
         self.outer_low, self.outer_high = low - self.margin, high + self.margin
 
@@ -56,9 +60,10 @@ class Descent:
     """Samples triangles along learned axes, and moves their centre to the elite's mean."""
 
     def __init__(
-        self, space: Space, start: Floats, spread: float, population: int, tolerance: float, noisy: bool
+        self, space: Space, start: Floats, spread: float, population: int | None = None
     ) -> None:
-        self.space, self.population, self.tolerance = space, population, tolerance
+        population = population or least_population(space.size)
+        self.space, self.population = space, population
         self.ordered = np.flatnonzero(~space.categorical)
         integer = space.integer[self.ordered]
         self.whole = np.flatnonzero(integer)
@@ -80,7 +85,6 @@ class Descent:
         self.z = np.empty((0, self.ordered.size))
         self.points = np.empty((0, space.size))
         self.leader, self.leader_cost = start, math.inf
-        self.noisy = noisy
         self.nfev = 0
         self.generation = 0
         self.window = 10 + math.ceil(30 * space.size / population)
@@ -94,11 +98,9 @@ class Descent:
         """A generation. `first`, the point that the descent started from, replaces one sample."""
         space, frame = self.space, self.frame
         frame.confine(self.least, self.width / 3)
-        if P["mirror"]:
-            half = frame.turn(sample_standard(rng, (self.population + 1) // 2, frame.size))
-            self.z = np.concatenate([half, -half])[: self.population]
-        else:
-            self.z = frame.turn(sample_standard(rng, self.population, frame.size))
+        # Samples come in opposite pairs, which measure the slope better than independent ones.
+        half = frame.turn(sample_standard(rng, (self.population + 1) // 2, frame.size))
+        self.z = np.concatenate([half, -half])[: self.population]
         if first is not None:
             self.z[0] = 0.0
         points = self.fold.inward(self.center + frame.steps(self.z))
@@ -120,7 +122,8 @@ class Descent:
         self.nfev += self.population
         self.generation += 1
         best, median = float(merits[order[0]]), float(merits[order[frame.elite]])
-        self.flat = self.flat + 1 if best == merits[order[-1 - self.population // 4]] or not best < math.inf else 0
+        level = best == merits[order[-1 - self.population // 4]] or not best < math.inf
+        self.flat = self.flat + 1 if level else 0
         if g.shape[1]:
             best, median = float(costs[order[0]]), float(costs[order[frame.elite]])
         self.bests.append(best)
@@ -129,17 +132,7 @@ class Descent:
             elite = self.points[order[: frame.elite]] - self.space.low
             drawn = elite[:, self.space.categorical].astype(np.int64)
             self.categories.update(drawn, frame.elite_weights, frame.mass)
-        mass = frame.mass
-        if P["mirror"]:
-            pairs = (self.population + 1) // 2
-            w = np.zeros(2 * pairs)
-            w[order[: frame.elite]] = frame.elite_weights
-            net = w[:pairs] - w[pairs:]
-            if P["mirror"] == 1:
-                mass = 1 / (net @ net)
-            elif P["mirror"] == 2:
-                mass = 1 / (1 / mass - (1 - 1 / mass) / (self.population - 1))
-        self.center = self.center + frame.update(self.z[order], mass)
+        self.center = self.center + frame.update(self.z[order])
         if self.flat or self.generation % 5 == 0:
             self.finished = self._exhausted()
 
@@ -151,7 +144,7 @@ class Descent:
 
     def cannot_reach(self, cost: float) -> bool:
         """Whether the costs have settled far above `cost`."""
-        return P["hopeless"] * self.recent_range < self.bests[-1] - cost
+        return 100 * self.recent_range < self.bests[-1] - cost
 
     def local_shape(self) -> Floats:
         """The inverse covariance of the continuous variables, in units of the box's width."""
@@ -165,8 +158,8 @@ class Descent:
 
     def _merits(self, costs: Floats, g: Floats) -> Floats:
         if self.penalty is None:
-            self.penalty = Penalty(g.shape[1], self.tolerance)
-        return self.penalty.merits(costs, g, 1.0)
+            self.penalty = Penalty(g.shape[1])
+        return self.penalty.merits(costs, g)
 
     def _exhausted(self) -> bool:
         frame = self.frame
@@ -182,12 +175,12 @@ class Descent:
         self.recent_range = max(recent) - min(recent)
         if self.recent_range <= 1e-13 * abs(recent[-1]):
             return True
-        span = max(P["span"] + 3 * self.window, self.generation // 5)
+        span = max(100 + 3 * self.window, self.generation // 5)
         if self.generation < span or self.generation % 20:
             return False
         part = span * 3 // 10
         series = np.array([self.bests[-span:], self.medians[-span:]])
         before, now = np.median(series[:, :part], axis=1), np.median(series[:, -part:], axis=1)
         if self.penalty is not None:
-            return bool(np.abs(before - now).max() <= P["stall"] * abs(now[1] - now[0]))
-        return not (before - now).max() > P["stall"] * (now[1] - now[0])
+            return bool(np.abs(before - now).max() <= 0.5 * abs(now[1] - now[0]))
+        return not (before - now).max() > 0.5 * (now[1] - now[0])

@@ -80,7 +80,10 @@ class Problem:
         """Evaluate a batch, which is a single point unless the function is vectorized."""
         count = len(points)
         given = points.copy() if self.constraints else points  # fun may overwrite its argument
-        costs, g = self._split(self.fun(given if self.vectorized else given[0]))
+        try:
+            costs, g = self._split(self.fun(given if self.vectorized else given[0]))
+        except StopIteration as error:  # it would pass for the end of the batch
+            raise RuntimeError("fun raised StopIteration") from error
         if costs is None:
             raise TypeError("fun returned None instead of a cost")
         costs = np.array(costs, dtype=float)
@@ -133,11 +136,21 @@ def join(answers: list[Answer]) -> Answer:
     if len(answers) == 1:
         return answers[0]
     costs, g = zip(*answers, strict=True)
-    if len({part.shape[1:] for part in costs}) > 1:
-        raise ValueError("fun must return the same number of objectives at every point")
-    # A failed evaluation may return a bare NaN or infinity, with no constraint values.
+    # A failed evaluation may return a bare NaN or infinity, whatever the others return.
+    if costs[0].ndim == 2:
+        objectives = max(part.shape[1] for part in costs)
+        costs = tuple(widen(part, objectives) for part in costs)
     rows = max(part.shape[1] for part in g)
     return np.concatenate(costs), np.concatenate([pad(answer, rows)[1] for answer in answers])
+
+
+def widen(costs: Floats, objectives: int) -> Floats:
+    """Costs with that many objectives, repeated if the evaluation failed and gave only one."""
+    if costs.shape[1] == objectives:
+        return costs
+    if costs.shape[1] > 1 or np.isfinite(costs).any():
+        raise ValueError(f"fun gave {objectives} objectives at one point, {costs.shape[1]} at another")
+    return np.repeat(costs, objectives, axis=1)
 
 
 def pad(answer: Answer, rows: int) -> Answer:
@@ -145,7 +158,7 @@ def pad(answer: Answer, rows: int) -> Answer:
     costs, g = answer
     if g.shape[1] == rows:
         return answer
-    if np.isfinite(costs).all():
+    if np.isfinite(costs).any():
         raise ValueError(f"fun gave {rows} constraint values at one point, {g.shape[1]} at another")
     return costs, np.full((len(costs), rows), np.inf)
 
@@ -189,8 +202,20 @@ def open_evaluator(problem: Problem, workers: Any) -> Iterator[Evaluator]:
         yield Evaluator(problem, map, 1)
     else:
         count = cores if workers == -1 else int(workers)
-        pool = ProcessPoolExecutor(count)
+        # The problem travels once, and where processes fork it need not be picklable.
+        pool = ProcessPoolExecutor(count, initializer=_adopt, initargs=(problem,))
         try:
-            yield Evaluator(problem, pool.map, count)
+            yield Evaluator(problem, lambda _, tasks: pool.map(_call_adopted, tasks), count)
         finally:
             pool.shutdown(cancel_futures=True)
+
+
+_adopted: list[Problem] = []  # filled only in worker processes
+
+
+def _adopt(problem: Problem) -> None:
+    _adopted[:] = [problem]
+
+
+def _call_adopted(points: Floats) -> Answer:
+    return _adopted[0](points)

@@ -25,6 +25,8 @@ class Frame:
         good, bad = raw[: self.elite], raw[self.elite :]
         self.elite_weights = good / good.sum()
         mass = self.mass = float(good.sum() ** 2 / (good @ good))
+        # Opposite samples cancel when both are chosen, which shortens a mean taken by chance.
+        self.paired_mass = 1 / (1 / mass - (1 - 1 / mass) / (population - 1))
         bad_mass = float(bad.sum() ** 2 / (bad @ bad))
 
         self.scale_rate = (mass + 2) / (n + mass + 5)
@@ -73,9 +75,9 @@ class Frame:
         y = steps / self.deviations
         return y @ self.inverse_root if self.rotated else y
 
-    def update(self, z: Floats, mass: float) -> Floats:
+    def update(self, z: Floats) -> Floats:
         """Learn from standard samples sorted best first. Returns the step to the elite's centre."""
-        n, elite = self.size, self.elite
+        n, elite, mass = self.size, self.elite, self.paired_mass
         mean = self.elite_weights @ z[:elite]
         step = self.steps(mean)
         self.age += 1

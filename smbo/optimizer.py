@@ -10,28 +10,16 @@ from scipy.optimize import OptimizeResult
 
 from smbo import checkpoint
 from smbo.adaptive import STATE_CLASSES, AdaptiveSearch
+from smbo.asktell import AskTell, Seed, private_generator
 from smbo.classic import ClassicSearch
-from smbo.options import OPTIONS, Option, read_number, read_options
+from smbo.options import OPTIONS, read_options
+from smbo.polish import Polish
 from smbo.record import Record
 from smbo.space import Space
 from smbo.triangle import Floats
 
-Seed = int | np.random.SeedSequence | np.random.Generator | None
 
-
-def private_generator(seed: Seed) -> np.random.Generator:
-    """A PCG64 generator that nobody else draws from. A given generator only seeds it."""
-    if isinstance(seed, np.random.Generator | np.random.RandomState):
-        return np.random.default_rng(int.from_bytes(seed.bytes(32)))
-    try:
-        return np.random.Generator(np.random.PCG64(seed))
-    except (TypeError, ValueError) as error:
-        raise ValueError(
-            f"seed must be a whole number of at least 0, or a NumPy generator; got {seed!r}"
-        ) from error
-
-
-class Optimizer:
+class Optimizer(AskTell):
     """A search that the caller drives: `ask` for points, evaluate them, `tell` the costs.
 
     The arguments are those of `minimize`. The adaptive method restarts by itself for as long
@@ -51,60 +39,17 @@ class Optimizer:
     ) -> None:
         if method not in OPTIONS:
             raise ValueError(f"unknown method {method!r}; choose {' or '.join(OPTIONS)}")
-        self._method = method
-        self._options = read_options(OPTIONS[method], options)
-        self._space = Space(bounds, integrality, categorical)
-        self._record = Record(self._space.all_low.size, self._options["constraint_tolerance"])
-        rng, start = private_generator(seed), self._space.read_start(x0)
-        self._search: ClassicSearch | AdaptiveSearch
+        settings = read_options(OPTIONS[method], options)
+        space = Space(bounds, integrality, categorical)
+        rng, start = private_generator(seed), space.read_start(x0)
+        super().__init__(space, method, settings, seed, start)
+        self._record = Record(space.all_low.size, settings["constraint_tolerance"])
+        self._method: ClassicSearch | AdaptiveSearch
         if method == "classic":
-            self._search = ClassicSearch(self._space, rng, start, self._options)
+            self._method = ClassicSearch(space, rng, start, settings)
         else:
-            self._search = AdaptiveSearch(self._space, rng, start, self._options, self._record)
-        self._generations = 0
-        self._rows: int | None = None
-        self._batch: Floats | None = None
-        self._answers: list[list[Floats]] = []
-        self._told = 0
-        self._asked = 0
-
-    def ask(self, max_points: int | None = None) -> Floats:
-        """The points to evaluate next, with shape (points, variables), all inside the bounds.
-
-        They are one generation, or its next `max_points`; the number varies as the search goes
-        on. Asking again before `tell` gives the same points.
-        """
-        if max_points is not None:
-            max_points = read_number("max_points", max_points, Option(None, 1, whole=True))
-        if self._batch is None:
-            self._batch = self._space.expand(self._search.ask())
-        points = self._batch[self._told :][:max_points]
-        self._asked = len(points)
-        return points.copy()
-
-    def tell(self, costs: ArrayLike, g: ArrayLike | None = None) -> None:
-        """Report the costs of the points last asked for, in their order.
-
-        `g` has shape (points, constraints), and a point is feasible where all are at most zero.
-        """
-        if self._batch is None or not self._asked:
-            raise RuntimeError("tell() needs points from ask() first")
-        values, rows = self._read_answer(costs, g)
-        told = self._told + self._asked
-        self._record.add(self._batch[self._told : told], values, rows, self._generations + 1)
-        self._rows, self._asked = rows.shape[1], 0
-        if told < len(self._batch):
-            self._answers.append([values, rows])
-            self._told = told
-            return
-        if self._answers:
-            parts = zip(*self._answers, [values, rows], strict=True)
-            values, rows = (np.concatenate(part) for part in parts)
-        self._batch, self._answers, self._told = None, [], 0
-        self._generations += 1
-        # The searches look for NaN and overflow in their results, where it is cheaper.
-        with np.errstate(all="ignore"):
-            self._search.tell(values, rows)
+            self._method = AdaptiveSearch(space, rng, start, settings, self._record)
+        self._search = self._method
 
     @property
     def result(self) -> OptimizeResult:
@@ -129,33 +74,32 @@ class Optimizer:
     @classmethod
     def load(cls, path: checkpoint.StrPath) -> Self:
         """Continue a search from a file written by `save`, or by `minimize(checkpoint=...)`."""
-        return checkpoint.read(path, (cls, Optimizer, Space, Record, ClassicSearch, *STATE_CLASSES))
+        return checkpoint.read(path, cls, (Space, Record, ClassicSearch, *STATE_CLASSES))
+
+    def _begin_polish(self) -> None:
+        """Drop what is left of the current batch, and search only around the best point."""
+        self._search = Polish(self._space, self._method.rng, self._record, bool(self._rows))
+        self._batch, self._answers, self._told, self._asked = None, [], 0, 0
 
     def _progress(self) -> OptimizeResult:
-        """The part of the result that is cheap enough to build in every generation."""
         record = self._record
         return OptimizeResult(
             x=record.x.copy(),
             fun=record.cost,
             violation=record.violation,
             feasible=record.feasible,
-            nfev=record.nfev,
+            nfev=self._nfev,
             nit=self._generations,
-            restarts=self._search.restarts,
-            nan_count=record.nan_count,
-            **self._search.details(),
+            restarts=self._method.restarts,
+            nan_count=self._nan_count,
+            **self._method.details(),
         )
 
-    def _read_answer(self, costs: ArrayLike, g: ArrayLike | None) -> tuple[Floats, Floats]:
-        count = self._asked
-        values = np.array(costs, dtype=float, ndmin=1)
-        if values.shape != (count,):
+    def _read_costs(self, costs: ArrayLike) -> Floats:
+        count, values = self._asked, np.array(costs, dtype=float, ndmin=1)
+        if values.shape not in ((count,), (count, 1)):
             raise ValueError(f"{count} points need costs of shape ({count},); got {values.shape}")
-        rows = np.empty((count, 0)) if g is None else np.array(g, dtype=float, order="C")
-        if rows.shape == (count,):
-            rows = rows[:, None]
-        if rows.ndim != 2 or len(rows) != count:
-            raise ValueError(f"{count} points need g of shape ({count}, m); got {rows.shape}")
-        if self._rows not in (None, rows.shape[1]):
-            raise ValueError(f"g had {self._rows} constraints, and now has {rows.shape[1]}")
-        return values, rows
+        return values.reshape(count)
+
+    def _note(self, points: Floats, costs: Floats, g: Floats) -> None:
+        self._record.add(points, costs, g, self._generations + 1)

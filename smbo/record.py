@@ -24,7 +24,6 @@ class Record:
         self.cost = math.nan
         self.violation = math.nan
         self.nfev = 0
-        self.nan_count = 0
         self.improvements: list[list[float]] = []
 
     @property
@@ -36,7 +35,6 @@ class Record:
         i = int(costs.argmin())  # the first NaN, if there is one
         if g.shape[1] or not costs[i] < math.inf:
             broken = np.isnan(costs) | np.isnan(violation)
-            self.nan_count += int(np.count_nonzero(broken))
             excess = np.where(violation <= self.tolerance, 0.0, violation)
             i = int(np.lexsort((costs, excess, costs == math.inf, broken))[0])
         cost, violated = float(costs[i]), float(violation[i])
