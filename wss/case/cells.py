@@ -131,6 +131,18 @@ def decimal_mark(text: str) -> str | None:
     return marks[0] if len(marks) == 1 else None
 
 
+def looks_numeric(cell: Any) -> bool:
+    if not isinstance(cell, str):
+        return isinstance(cell, Real)
+    text, _ = _tidy(cell[:_MAX_DIGITS])
+    return text in _INFINITE or any(form.fullmatch(text) for form in _NUMBER.values())
+
+
+def is_ambiguous(text: str) -> bool:
+    """Whether it is a number such as 1,234, whose mark could be for decimals or thousands."""
+    return bool(_EITHER.fullmatch(text.strip()))
+
+
 def _parse(text: str, column: Column, decimals: str) -> float:
     if "." in decimals and len(text) < _MAX_DIGITS and _PLAIN.fullmatch(text):
         return float(text)
@@ -147,11 +159,11 @@ def _parse(text: str, column: Column, decimals: str) -> float:
     mark = marks[0]
     if _EITHER.fullmatch(text):
         written = text[-4]
-        if column.type == "integer":
-            mark = written if text.endswith("000") and len(decimals) == 1 else ".,"[written == "."]
+        if column.type == "integer" and not text.endswith("000"):
+            mark = "," if written == "." else "."
         elif column.unit == "fraction" or written in decimals:
             mark = written
-        elif decimals and len(decimals) == 1:
+        elif len(decimals) == 1:
             mark = decimals
         else:
             raise CellError(

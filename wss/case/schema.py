@@ -8,7 +8,6 @@ from typing import Any, Literal
 
 FORMAT = 1
 MAX_ROWS = 200_000
-MAX_COLUMNS = 100_000
 MAX_PERIODS = 5_000
 # Periods × (nodes + pipes), which is the size of the model's arrays.
 MAX_ENTRIES = 5_000_000

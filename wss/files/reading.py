@@ -1,27 +1,61 @@
-"""Read a case from a folder."""
+"""Read a case from a folder or a workbook."""
 
 from __future__ import annotations
 
-import csv
 import os
 from pathlib import Path
 
 from wss.case import Case
 from wss.case.build import build
 from wss.case.case import from_tables
-from wss.case.problems import Problems
-from wss.case.schema import TABLES
+from wss.case.problems import fold, nearest
+from wss.case.schema import TABLES, Table
 from wss.case.sheet import Sheet
+from wss.files.grid import CASE_LIMITS
+from wss.files.source import TEXT_SUFFIXES, Source, is_workbook, table_files, workbooks_in
+
+PathLike = str | os.PathLike[str]
 
 
-def read_case(path: str | os.PathLike[str]) -> Case:
-    path = Path(path)
-    if not path.is_dir():
-        raise FileNotFoundError(f"there is no case at {path}")
-    sheets = {}
-    for name in TABLES:
-        if (file := path / f"{name}.csv").exists():
-            header, *rows = csv.reader(file.read_text(encoding="utf-8-sig").splitlines())
-            columns = list(zip(*rows, strict=True)) or [() for _ in header]
-            sheets[name] = Sheet(file.name, header, list(columns), range(2, len(rows) + 2), 1)
-    return from_tables(build(sheets, Problems()), path.resolve())
+def locate(given: PathLike, what: str, tables: dict[str, Table]) -> Path:
+    """The folder or workbook that holds the tables: a folder's only workbook stands for it."""
+    path = Path(given).expanduser()
+    if not path.exists():
+        beside = [file.name for file in path.parent.iterdir()] if path.parent.is_dir() else []
+        near = nearest(path.name, beside)
+        hint = f"; did you mean {path.with_name(near)}?" if near else ""
+        raise FileNotFoundError(f"there is no {what} at {path}: it does not exist{hint}")
+    if path.is_dir():
+        books = [] if table_files(path, tables) else workbooks_in(path)
+        return books[0] if len(books) == 1 and fold(books[0].stem) not in tables else path
+    if not (is_workbook(path) and path.is_file()):
+        mend = "save it as .xlsx"
+        if path.suffix.lower() in (*TEXT_SUFFIXES, ".json"):
+            mend = f"give the folder that holds it, {path.parent}"
+        raise ValueError(
+            f"a {what} is a folder or an .xlsx workbook, and {path} is neither; {mend}"
+        )
+    return path
+
+
+def read_case(path: PathLike) -> Case:
+    """Read a folder of CSV tables or an .xlsx workbook.
+
+    Raises `CaseError` with every mistake that it holds.
+    """
+    path = locate(path, "case", TABLES)
+    source = Source(TABLES, CASE_LIMITS, strict=True)
+    source.read(path)
+    if not source.sheets and not source.unread:
+        mend = "it holds no table of a case, such as zones or pipes; `wss new` writes a template"
+        if path.is_dir() and (books := workbooks_in(path)):
+            mend = f"it holds several workbooks; name one, such as {books[0]}"
+        source.problems.add(str(path), None, None, None, mend)
+        source.problems.raise_any()
+    absent = {
+        name: Sheet(f"{name}.csv" if path.is_dir() else f"{path.name}, sheet {name}", [], [], [])
+        for name in TABLES
+    }
+    return from_tables(
+        build(absent | source.sheets, source.problems, source.unread), path.resolve()
+    )

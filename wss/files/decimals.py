@@ -1,0 +1,56 @@
+"""Decide for each file whether 1.234 and 1,234 have decimals or thousands."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from wss.case.cells import decimal_mark, is_ambiguous
+from wss.case.problems import fold
+from wss.case.schema import Table
+from wss.case.sheet import Sheet, split_unit
+
+# The separator that stands for a workbook, whose text cells may hold numbers too.
+WORKBOOK = ""
+
+
+def _number_texts(sheet: Sheet, table: Table) -> Iterator[str]:
+    names = [split_unit(header)[0] for header in sheet.headers]
+    for name, cells in zip(names, sheet.columns, strict=True):
+        if name == "value" and "key" in names:
+            keys = sheet.columns[names.index("key")]
+            cells = [c for k, c in zip(keys, cells, strict=True) if fold(str(k)) == "discount_rate"]
+        elif (name in table.columns and table.columns[name].is_text) or name == "note":
+            continue
+        yield from (cell for cell in cells if isinstance(cell, str))
+
+
+def settle_decimals(sheets: list[tuple[Sheet, Table, str]]) -> None:
+    """Set each sheet's `decimals`, given its table and separator.
+
+    A file's own numbers decide, then those of the other files with its separator.
+    """
+    texts = [set(_number_texts(sheet, table)) for sheet, table, _ in sheets]
+    proven = [set(filter(None, map(decimal_mark, cells))) for cells in texts]
+    separators = [separator for _, _, separator in sheets]
+    for (sheet, _, separator), cells, own in zip(sheets, texts, proven, strict=True):
+        alike = {
+            m for marks, s in zip(proven, separators, strict=True) if s == separator for m in marks
+        }
+        marks = own or alike
+        if len(marks) == 1:
+            (mark,) = marks
+            # Among commas a point is the rule, so one stray 0,5 must not turn 1.234 into 1234.
+            sure = mark == "." or separator not in (",", WORKBOOK)
+            if not own and separator in (",", WORKBOOK):
+                # The file may come from another desk. A decimal rarely ends in 0, as 1,200 does.
+                sure &= all(c.strip().endswith("0") for c in cells if "," in c and is_ambiguous(c))
+            sheet.decimals = mark if sure else f"{mark}?"
+        elif own:
+            sheet.decimals = ""
+        elif separator in (",", WORKBOOK):
+            sheet.decimals = ".?"
+        elif separator == ";":
+            sheet.decimals = "" if marks else ",?"
+        else:
+            anywhere = set().union(*proven)
+            sheet.decimals = f"{anywhere.pop()}?" if len(anywhere) == 1 else ""

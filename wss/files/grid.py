@@ -1,0 +1,144 @@
+"""Find the table in a grid of cells, below any title and between any empty rows and columns."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import zip_longest
+from typing import Any
+
+from openpyxl.utils import get_column_letter
+
+from wss.case.cells import CellError, is_blank, looks_numeric, to_text
+from wss.case.problems import Problem, Problems, fold
+from wss.case.schema import MAX_ROWS, Column, Table
+from wss.case.sheet import Sheet, split_unit
+
+# A row that is not empty, with its number.
+Row = tuple[int, Sequence[Any]]
+
+HEADER_SEARCH_ROWS = 50
+_HEADER_SEARCH_COLUMNS = 200
+_LAST_LETTERED_COLUMN = 16_384
+_HEADER = Column("header", "", "", "note")
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Each holds for one file, but `cells` for a whole workbook."""
+
+    bytes: int
+    unpacked: int
+    rows: int
+    cells: int
+
+
+CASE_LIMITS = Limits(bytes=50_000_000, unpacked=200_000_000, rows=MAX_ROWS, cells=10_000_000)
+PLAN_LIMITS = Limits(bytes=10**9, unpacked=2 * 10**9, rows=5_000_000, cells=100_000_000)
+
+
+class FileError(Exception):
+    """A file cannot be read any further."""
+
+    def __init__(self, mend: str, row: int | None = None) -> None:
+        super().__init__(mend)
+        self.row = row
+
+    def at(self, file: str) -> Problem:
+        return Problem(file, self.row, None, None, str(self))
+
+
+def over_limit(what: str, limit: int) -> FileError:
+    amount = f"{limit // 10**6:,} MB" if "byte" in what else f"{limit:,} {what}"
+    verb = "unpacks to" if "unpacked" in what else "has"
+    return FileError(
+        f"it is too large: it {verb} more than the limit of {amount}; take out what is not needed"
+    )
+
+
+def header_score(cells: Iterable[Any], table: Table) -> int:
+    """How many of a row's cells look like the table's headers."""
+    texts = [cell for cell in cells if isinstance(cell, str) and cell][:_HEADER_SEARCH_COLUMNS]
+    return len({split_unit(text[:100])[0] for text in texts} & table.columns.keys())
+
+
+def find_sheet(file: str, rows: list[Row], table: Table, problems: Problems) -> Sheet:
+    if not rows:
+        return Sheet(file, [], [], [])
+    scores = [header_score(cells, table) for _, cells in rows[:HEADER_SEARCH_ROWS]]
+    if not max(scores):
+        names = [name for name, column in table.columns.items() if column.required]
+        raise FileError(
+            f"no header row was found; start with a row of column names such as {', '.join(names)}"
+            ", parted by commas, semicolons or tabs",
+            rows[0][0],
+        )
+    top = scores.index(max(scores))
+    header_row, body = rows[top][0], rows[top + 1 :]
+    headers = [_header(file, header_row, cell, problems) for cell in rows[top][1]]
+    columns = [table.columns.get(split_unit(header)[0]) for header in headers]
+    if body and _is_unit_row(body[0][1], columns):
+        body = body[1:]
+    for number, cells in rows[:top]:
+        if _is_data(cells, columns, body):
+            mend = f"this looks like data, but it is above the header in row {header_row}"
+            problems.add(file, number, None, None, f"{mend}; move it below, or remove it")
+    named = [i for i, header in enumerate(headers) if header]
+    for number, cells in body:
+        if len(cells) > len(named) or len(named) < len(headers):
+            _refuse_strays(file, number, cells, headers, problems)
+    grid = list(zip_longest(headers, *(cells[: len(headers)] for _, cells in body)))
+    numbers = [number for number, _ in body]
+    return Sheet(
+        file, [headers[i] for i in named], [grid[i][1:] for i in named], numbers, header_row
+    )
+
+
+def _header(file: str, row: int, cell: Any, problems: Problems) -> str:
+    try:
+        return "" if is_blank(cell) else to_text(cell, _HEADER)
+    except CellError as error:
+        problems.add(file, row, None, cell, str(error))
+        return ""
+
+
+def _refuse_strays(
+    file: str, row: int, cells: Sequence[Any], headers: list[str], problems: Problems
+) -> None:
+    for i, cell in enumerate(cells):
+        if (i >= len(headers) or not headers[i]) and not is_blank(cell):
+            mend = "this cell has no header; name its column or empty it"
+            if i >= len(headers) and isinstance(cell, str) and ", sheet " not in file:
+                mend += ", and put quotes around any cell of the row that holds the separator"
+            letter = get_column_letter(i + 1) if i < _LAST_LETTERED_COLUMN else str(i + 1)
+            problems.add(file, row, letter, cell, mend)
+            return
+
+
+def _is_unit_row(cells: Sequence[Any], columns: list[Column | None]) -> bool:
+    """Whether a row only repeats the schema's units. Other units must not pass unseen."""
+    for cell, column in zip_longest(cells, columns):
+        unit = "" if is_blank(cell) else fold(str(cell).strip("()[] "))
+        if unit and (column is None or not column.unit or unit != fold(column.unit)):
+            return False
+    return True
+
+
+def _is_data(cells: Sequence[Any], columns: list[Column | None], body: list[Row]) -> bool:
+    """Tells a title from a row that sorting has put above the header."""
+    filled = {
+        column.name: (i, column, cell)
+        for i, (cell, column) in enumerate(zip(cells, columns, strict=False))
+        if column and not is_blank(cell)
+    }
+    if any(c and c.required and c.type == "name" and c.name not in filled for c in columns):
+        return False
+    if "key" in filled:
+        return fold(str(filled["key"][2])) in ("discount_rate", "format", "encoding")
+    if "from" in filled and "to" in filled:
+        ends = [filled["from"], filled["to"]]
+        nodes = {row[i] for _, row in body for i, _, _ in ends if i < len(row)}
+        if any(cell in nodes for _, _, cell in ends):
+            return True
+    numeric = [looks_numeric(cell) for _, column, cell in filled.values() if not column.is_text]
+    return bool(numeric) and all(numeric)

@@ -1,0 +1,81 @@
+"""The schema in words, for templates and for the manual."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+
+import pandas as pd
+
+from wss.case.schema import ID_TABLES, SETTINGS, TABLES, Column
+
+SERIES = (
+    "<id>.<column>, such as town.demand: that column's value in each row's period. "
+    "Add as many as you need."
+)
+
+
+def describe(column: Column) -> dict[str, str]:
+    if column.required:
+        default = "required"
+    elif column.is_text or column.default != column.default:
+        default = "none"
+    elif isinstance(column.default, str):
+        default = column.default
+    else:
+        default = "no limit" if math.isinf(column.default) else f"{column.default:g}"
+    return {
+        "column": column.name,
+        "unit": column.unit,
+        "if blank": default,
+        "values": "text" if column.is_text else column.range,
+        "meaning": column.meaning,
+    }
+
+
+def comment(column: Column) -> str:
+    unit = f" ({column.unit})" if column.unit else ""
+    blank = "Required." if column.required else f"If blank: {describe(column)['if blank']}."
+    return f"{column.meaning}{unit}. {blank}"
+
+
+def guide_table() -> pd.DataFrame:
+    rows = []
+    for name, table in TABLES.items():
+        rows.append({"table": name, "meaning": table.meaning})
+        columns = SETTINGS if name == "settings" else table.columns
+        rows += [{"table": name} | describe(column) for column in columns.values()]
+        if table.series:
+            rows.append({"table": name, "column": "<id>.<column>", "meaning": SERIES})
+    return pd.DataFrame(rows, columns=["table", "column", "unit", "if blank", "values", "meaning"])
+
+
+def _markdown(rows: Iterable[dict[str, str]]) -> str:
+    rows = list(rows)
+    lines = [list(rows[0]), ["---"] * len(rows[0]), *(list(row.values()) for row in rows)]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def guide_markdown() -> str:
+    """A section for each table."""
+    parts = [
+        "Every table also takes `note`, your own remark. Node tables take `x` and `y`, "
+        "their position in drawings."
+    ]
+    for name, table in TABLES.items():
+        columns = (SETTINGS if name == "settings" else table.columns).values()
+        rows = []
+        for column in columns:
+            if column.name not in ("note", "x", "y"):
+                row = describe(column) | {"column": f"`{column.name}`"}
+                if name in ID_TABLES and not column.is_text and not column.varies:
+                    row["meaning"] += " (cannot vary by period)"
+                rows.append(row)
+        meaning = table.meaning
+        if name == "settings":
+            meaning += " Its columns are `key` and `value`."
+            rows = [{"key": row.pop("column")} | row for row in rows]
+        elif table.series:
+            meaning += " It takes any number of `<id>.<column>` columns, such as `town.demand`."
+        parts += [f"### {name}", meaning, _markdown(rows)]
+    return "\n\n".join(parts) + "\n"

@@ -1,0 +1,171 @@
+"""The sheets in a folder of CSV files or in a workbook."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from wss.case.problems import Problems, fold, suggest
+from wss.case.schema import TABLES, Table
+from wss.case.sheet import Sheet, split_unit
+from wss.files import encoding, workbook
+from wss.files.atomic import recover
+from wss.files.decimals import WORKBOOK, settle_decimals
+from wss.files.delimited import split_rows
+from wss.files.grid import FileError, Limits, Row, find_sheet, over_limit
+
+TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
+_OTHER_SUFFIXES = (*workbook.SUFFIXES, ".xls", ".ods", ".numbers")
+_REMARKS = ("guide", "readme", "notes")
+
+
+def is_workbook(path: Path) -> bool:
+    return path.suffix.lower() in workbook.SUFFIXES and not path.is_dir()
+
+
+def is_aside(name: str) -> bool:
+    """Whether a file or sheet is the user's own, hidden, or a spreadsheet's lock file."""
+    return name.startswith(("_", ".", "~")) or fold(Path(name).stem) in _REMARKS
+
+
+def table_files(folder: Path, names: Mapping[str, Table] = TABLES) -> list[Path]:
+    """The text files in a folder that are named as one of the tables."""
+    files = sorted(folder.iterdir()) if folder.is_dir() else []
+    return [f for f in files if f.suffix.lower() in TEXT_SUFFIXES and fold(f.stem) in names]
+
+
+def workbooks_in(folder: Path) -> list[Path]:
+    return [
+        file for file in sorted(folder.iterdir()) if is_workbook(file) and not is_aside(file.name)
+    ]
+
+
+@dataclass
+class Source:
+    """Reads `tables` from a path. With `strict`, any other table there is a mistake.
+
+    `names` are texts that the files are expected to hold, which helps to find their code page.
+    """
+
+    tables: Mapping[str, Table]
+    limits: Limits
+    strict: bool
+    names: tuple[str, ...] = ()
+    problems: Problems = field(default_factory=Problems)
+    sheets: dict[str, Sheet] = field(default_factory=dict)
+    # The tables, or unknown files, whose content is missing from `sheets` through a mistake.
+    unread: set[str] = field(default_factory=set)
+    _separators: dict[str, str] = field(default_factory=dict)
+
+    def read(self, path: Path) -> None:
+        if path.is_dir():
+            recover(path)
+            self._read_folder(path)
+        else:
+            self._read_workbook(path)
+        settle_decimals([(s, self.tables[n], self._separators[n]) for n, s in self.sheets.items()])
+
+    def _fail(self, name: str, file: str, error: FileError | OSError) -> None:
+        if isinstance(error, OSError):
+            error = FileError(f"it cannot be opened ({error.strerror}); check that you may read it")
+        self.problems.append(error.at(file))
+        self.unread.add(name)
+
+    def _unknown(self, name: str, file: str) -> None:
+        mend = suggest(name, self.tables, f"use one of {', '.join(self.tables)}")
+        mend = f"there is no such table; {mend} (Start its name with _ to have it ignored.)"
+        self.problems.add(file, None, None, None, mend)
+        if "did you mean" in mend:
+            self.unread.add(name)
+
+    def _twice(self, file: str, first: str) -> None:
+        self.problems.add(file, None, None, None, f"{first} holds the same table; remove one")
+
+    def _add(self, name: str, file: str, rows: list[Row], separator: str) -> None:
+        self.sheets[name] = find_sheet(file, rows, self.tables[name], self.problems)
+        self._separators[name] = separator
+
+    def _read_workbook(self, path: Path) -> None:
+        try:
+            grids = workbook.read_workbook(path, lambda t: fold(t) in self.tables, self.limits)
+        except (FileError, OSError) as error:
+            self._fail("", path.name, error)
+            self.problems.raise_any()
+        for title, rows in grids.items():
+            name, file = fold(title), f"{path.name}, sheet {title}"
+            if name in self.sheets:
+                self._twice(file, self.sheets[name].file)
+            elif name in self.tables:
+                try:
+                    self._add(name, file, rows, WORKBOOK)
+                except FileError as error:
+                    self._fail(name, file, error)
+            elif self.strict and rows and not is_aside(title):
+                self._unknown(title, file)
+
+    def _choose_files(self, folder: Path) -> dict[str, Path]:
+        files: dict[str, Path] = {}
+        tables = table_files(folder, self.tables)
+        for file in tables:
+            if (first := files.setdefault(fold(file.stem), file)) != file:
+                self._twice(file.name, first.name)
+        for file in sorted(set(folder.iterdir()) - set(tables)) if self.strict else ():
+            name, suffix = fold(file.name.partition(".")[0]), file.suffix.lower()
+            if is_aside(file.name) or file.is_dir():
+                continue
+            if suffix in (".csv", ".tsv"):
+                self._unknown(file.stem, file.name)
+            elif (
+                name in self.tables
+                and name not in files
+                and suffix in ("", ".txt", *_OTHER_SUFFIXES)
+            ):
+                mend = f"save it as {name}.csv, or make the whole case one workbook"
+                self._fail(name, file.name, FileError(f"a folder's tables are CSV files; {mend}"))
+        return files
+
+    def _read_folder(self, folder: Path) -> None:
+        files = self._choose_files(folder)
+        texts: dict[str, str] = {}
+        legacy: dict[str, bytes] = {}
+        for name, file in files.items():
+            try:
+                if file.exists() and not file.is_file():
+                    raise FileError("it is not a plain file; save the table as a CSV file")
+                if file.stat().st_size > self.limits.bytes:
+                    raise over_limit("bytes", self.limits.bytes)
+                if (text := encoding.decode_unicode(data := file.read_bytes())) is None:
+                    legacy[name] = data
+                else:
+                    texts[name] = text
+            except (FileError, OSError) as error:
+                self._fail(name, file.name, error)
+        pages: list[str] = []
+        if legacy:
+            settings = texts.get("settings") or legacy.get("settings", b"").decode("latin-1")
+            pages = encoding.code_pages(
+                [*legacy.values()], [*texts.values(), *self.names], settings
+            )
+        for name, file in files.items():
+            try:
+                if name in legacy:
+                    texts[name] = encoding.decode_legacy(legacy[name], pages[0])
+                if name in texts:
+                    rows, separator = split_rows(texts[name], self.tables[name], self.limits)
+                    self._add(name, file.name, rows, separator)
+            except FileError as error:
+                self._fail(name, file.name, error)
+        if len(pages) > 1:
+            for name in legacy.keys() & self.sheets.keys():
+                self._refuse_doubtful_names(self.sheets[name], pages)
+
+    def _refuse_doubtful_names(self, sheet: Sheet, pages: list[str]) -> None:
+        """A doubtful code page does no harm in a title or a note."""
+        for header, cells in zip(sheet.headers, sheet.columns, strict=True):
+            if split_unit(header)[0] == "note":
+                continue
+            for row, cell in zip((sheet.header_row, *sheet.rows), (header, *cells), strict=True):
+                if cell and (mend := encoding.doubt(cell, pages)):
+                    self.problems.add(sheet.file, row, header, cell, mend)
+                    return
