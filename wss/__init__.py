@@ -1,0 +1,46 @@
+"""Least-cost seasonal plans for regional water supply, under quantity and salinity limits.
+
+Only the names listed here are public. Each loads on first use, so that importing `wss` is quick.
+"""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from wss.bundled import example_path
+    from wss.case import Case, CaseError
+    from wss.checking import Check, check
+    from wss.files import read_case, write_case
+    from wss.matrices import dilution_matrix, flow_vectors, graph_matrix
+    from wss.model.pyomo_model import build_model
+    from wss.plan import Plan, simulate
+    from wss.problem import BoxProblem
+    from wss.results import read_plan, write_results
+    from wss.solving import solve
+
+_MODULES = {
+    "bundled": ("example_path",),
+    "case": ("Case", "CaseError"),
+    "checking": ("Check", "check"),
+    "files": ("read_case", "write_case"),
+    "matrices": ("dilution_matrix", "flow_vectors", "graph_matrix"),
+    "model.pyomo_model": ("build_model",),
+    "plan": ("Plan", "simulate"),
+    "problem": ("BoxProblem",),
+    "results": ("read_plan", "write_results"),
+    "solving": ("solve",),
+}
+_HOMES = {name: module for module, names in _MODULES.items() for name in names}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'wss' has no attribute {name!r}")
+    return getattr(import_module(f"wss.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

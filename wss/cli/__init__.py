@@ -1,0 +1,66 @@
+"""The `wss` command. Each subcommand has a module, which imports the library only when run."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+from wss.cli import check, describe, example, simulate, solve
+from wss.cli.common import BAD_INPUT, complain
+
+app = typer.Typer(
+    help="Least-cost water supply plans that meet quantity and salinity limits.",
+    epilog="Exit status: 0 done, 2 bad input, 3 no feasible plan, 4 the check disagrees.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        typer.echo(f"wss-smbo {version('wss-smbo')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def _explaining_bad_input(command: Callable[..., None]) -> Callable[..., None]:
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        try:
+            command(**arguments)
+        except BrokenPipeError:
+            raise
+        except (ValueError, OSError, ModuleNotFoundError) as error:
+            complain(str(error))
+            raise typer.Exit(BAD_INPUT) from None
+
+    return run
+
+
+for _command in (
+    example.example,
+    describe.validate,
+    describe.inspect,
+    solve.solve,
+    check.check,
+    simulate.simulate,
+):
+    app.command()(_explaining_bad_input(_command))
+
+
+def main() -> None:
+    app(prog_name="wss")

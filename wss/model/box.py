@@ -1,0 +1,105 @@
+"""A case's decisions as points of a box, with the limits that the box leaves over."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wss.model.bounds import Ceilings
+from wss.model.limits import Limits
+from wss.model.network import Floats, Network
+from wss.model.reduction import Reduction
+from wss.model.simulator import Simulator
+from wss.model.state import Decisions, State
+
+_CELLS_PER_CHUNK = 2_000_000
+_PERCENT = 100.0
+
+
+def edge_flows(reduction: Reduction, state: State, plan: int = 0) -> Floats:
+    """(edges, periods) of one simulated plan; a reservoir's own edge is left infinite."""
+    net = reduction.edges.network
+    shortage = np.zeros_like(net.demand)
+    shortage[net.passages] = state["shortage"][:, :, plan]
+    flow, supply = state["flow"][:, :, plan], state["supply"][:, :, plan]
+    return reduction.edges.stack(flow, supply, np.inf, shortage)
+
+
+class Box:
+    """Each period holds its independent flows, its removal ratios in percent and its spills."""
+
+    def __init__(self, simulator: Simulator, reduction: Reduction, ceilings: Ceilings) -> None:
+        self.simulator, self.reduction = simulator, reduction
+        net: Network = simulator.network
+        edges, self._period = reduction.edges, np.arange(net.periods)
+        floors = edges.stack(
+            net.get("pipes", "flow_min"), net.get("supplies", "flow_min"), -np.inf, 0 * net.demand
+        )
+        tops = edges.stack(ceilings.flow, ceilings.supply, np.inf, net.shortage_max)
+        chosen = reduction.independent, self._period
+        removal = [_PERCENT * net.get("plants", f"removal_{end}") for end in ("min", "max")]
+        low = np.vstack([floors[chosen], removal[0], np.zeros_like(ceilings.spill)])
+        high = np.maximum(low, np.vstack([tops[chosen], removal[1], ceilings.spill]))
+        self.bounds: Floats = np.column_stack([low.T.ravel(), high.T.ravel()])
+        flows = len(reduction.independent)
+        self.width = len(low)
+        self._flows = slice(0, flows)
+        self._removals = slice(flows, flows + len(removal[0]))
+        self._spills = slice(self._removals.stop, self.width)
+
+    def open_limits(self, limits: Limits) -> NDArray[np.bool_]:
+        """Which limits a point of the box can still break."""
+        net, rows = self.simulator.network, self.simulator.layout.rows
+        edges = self.reduction.edges
+        held = np.zeros((self.simulator.layout.size, net.periods), dtype=bool)
+        held[rows["removal"]] = held[rows["spill"]] = True
+        shortage_row = rows["shortage"].start - net.passages.start
+        balanced = np.setdiff1d(self.reduction.solved, edges.opened)
+        held[shortage_row + balanced] = True
+        opened = edges.opened + np.where(
+            edges.opened < net.supplies.stop, rows["supply"].start, shortage_row
+        )
+        edge_rows = np.concatenate([rows["flow"].start + np.arange(edges.pipes), opened])
+        held[edge_rows[self.reduction.independent], self._period] = True
+        return ~held[limits.row, limits.period]
+
+    def chunks(self, points: Floats) -> Iterator[Floats]:
+        """Split a population so that one simulation's memory stays modest."""
+        cells = self.simulator.layout.size * len(self._period)
+        step = max(1, _CELLS_PER_CHUNK // cells)
+        return (points[start : start + step] for start in range(0, len(points), step))
+
+    def unfold(self, points: Floats) -> Floats:
+        """View (plans, variables) as (a period's variables, periods, plans)."""
+        return points.reshape(len(points), len(self._period), self.width).transpose(2, 1, 0)
+
+    def simulate(self, genes: Floats) -> State:
+        """Simulate unfolded points."""
+        state = self.simulator.blank(genes.shape[2])
+        self.reduction.pipe_flows(genes[self._flows], state["flow"])
+        np.divide(genes[self._removals], _PERCENT, state["removal"])
+        if self._spills.start < self.width:
+            state["spill"][:] = genes[self._spills]
+        return self.simulator.complete(state)
+
+    def encode(self, decisions: Decisions) -> Floats:
+        """The point of the box nearest to a plan."""
+        flows = edge_flows(self.reduction, self.simulator.run(decisions))
+        independent = flows[self.reduction.independent, self._period]
+        genes = np.vstack([independent, _PERCENT * decisions.removal, decisions.spill])
+        return np.clip(genes.T.ravel(), self.bounds[:, 0], self.bounds[:, 1])
+
+    def variables(self) -> list[tuple[int, str, str]]:
+        """(period, id, quantity) of each variable."""
+        net, edges = self.simulator.network, self.reduction.edges
+        quantities = {"pipe": "flow", "zone": "shortage"}
+        labels = []
+        for t in range(net.periods):
+            for edge in self.reduction.independent[:, t]:
+                name = edges.ids[edge]
+                labels.append((t, name, quantities.get(net.case.kind(name), "supply")))
+            labels += [(t, name, "removal_percent") for name in net.node_ids[net.plants]]
+            labels += [(t, name, "spill") for name in net.node_ids[net.reservoirs]]
+        return labels

@@ -1,0 +1,1 @@
+"""Solvers that propose decisions. The judge, never a solver, says what a plan costs."""

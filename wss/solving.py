@@ -1,0 +1,108 @@
+"""`solve`: one call from a case to its least-cost plan."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import signal
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+from threadpoolctl import threadpool_limits
+
+from wss.case import Case
+from wss.plan import ConstraintFunction, CostFunction, Improvement, Plan, make_judge, plan_of
+from wss.solvers.search import run_adaptive, run_classic
+from wss.solvers.tracker import Tracker
+
+METHODS = ("hybrid", "smbo", "smbo-classic", "ipopt")
+
+
+def solve(
+    case: Case,
+    *,
+    method: str = "hybrid",
+    seed: int = 0,
+    evaluations: int | None = None,
+    time_limit: float | None = None,
+    extra_cost: CostFunction | None = None,
+    constraints: ConstraintFunction | Sequence[ConstraintFunction] = (),
+    progress: Callable[[Improvement], object] | None = None,
+) -> Plan:
+    """Find the least-cost plan, or the least-violating one if none is feasible.
+
+    The same seed gives the same plan, unless `time_limit` (seconds) cuts the run short. Ctrl-C
+    ends the search and returns the best plan so far, with `run.stopped == "interrupted"`.
+
+    `evaluations` counts simulated plans, LPs and Ipopt iterations. `extra_cost(plan)` adds M$,
+    and each of `constraints` returns values that must be at most 0. `progress` is called with
+    each improvement.
+    """
+    validate_options(method, seed, evaluations, time_limit)
+    tracker = Tracker(
+        make_judge(case, extra_cost, constraints),
+        evaluations=evaluations,
+        time_limit=time_limit,
+        progress=progress,
+    )
+    if method == "ipopt" and tracker.judge.own_terms is not None:
+        raise ValueError("Ipopt cannot see extra_cost or constraints; use 'hybrid' or 'smbo'")
+    with supervised(tracker):
+        variables = _runner(method)(tracker, seed)
+    assert tracker.best is not None
+    stopped = tracker.limit_reached() or ("converged" if method == "hybrid" else "completed")
+    return plan_of(
+        tracker.judge, tracker.best, tracker.record(method, int(seed), variables, stopped)
+    )
+
+
+def validate_options(
+    method: str, seed: int, evaluations: int | None, time_limit: float | None
+) -> None:
+    if method not in METHODS:
+        raise ValueError(f"there is no method {method!r}; choose from {', '.join(METHODS)}")
+    if not isinstance(seed, numbers.Integral) or seed < 0:
+        raise ValueError(f"the seed must be a whole number of at least 0, not {seed!r}")
+    if evaluations is not None and (
+        not isinstance(evaluations, numbers.Integral) or evaluations < 1
+    ):
+        raise ValueError(f"evaluations must be a whole number of at least 1, not {evaluations!r}")
+    if time_limit is not None and not 0 < time_limit <= math.inf:
+        raise ValueError(f"the time limit must be above 0 seconds, not {time_limit!r}")
+
+
+def _runner(method: str) -> Callable[[Tracker, int], int]:
+    """The method's function. Pyomo and casadi load only for those that use them."""
+    if method == "hybrid":
+        from wss.solvers.hybrid import Hybrid
+
+        return lambda tracker, seed: Hybrid(tracker, seed).run()
+    if method == "ipopt":
+        from wss.solvers.multistart import run_ipopt
+
+        return run_ipopt
+    return run_adaptive if method == "smbo" else run_classic
+
+
+@contextmanager
+def supervised(tracker: Tracker) -> Iterator[None]:
+    """Run on one thread, so that sums repeat exactly, and let Ctrl-C stop the tracker's run.
+
+    A second Ctrl-C raises as usual. A program's own handler is left in place.
+    """
+
+    def interrupt(*_: object) -> None:
+        tracker.interrupted = True
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    ours = in_main_thread and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if ours:
+        signal.signal(signal.SIGINT, interrupt)
+    try:
+        with threadpool_limits(1):
+            yield
+    finally:
+        if ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
