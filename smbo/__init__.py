@@ -2,5 +2,6 @@
 
 from smbo.driver import minimize
 from smbo.optimizer import Optimizer
+from smbo.pareto import minimize_pareto
 
-__all__ = ["Optimizer", "minimize"]
+__all__ = ["Optimizer", "minimize", "minimize_pareto"]

@@ -38,6 +38,9 @@ OPTIONS = {
 }
 
 
+PARETO_OPTIONS = {"population": Option(100, 4, 2000, whole=True), **_SHARED}
+
+
 def read_options(known: Mapping[str, Option], given: Mapping[str, Any] | None) -> dict[str, Any]:
     """Every known option, at its checked value or its default."""
     given = dict(given or {})
