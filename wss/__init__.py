@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from wss.matrices import dilution_matrix, flow_vectors, graph_matrix
     from wss.model.pyomo_model import build_model
     from wss.plan import Plan, simulate
+    from wss.pricing import Prices, prices
     from wss.problem import BoxProblem
     from wss.results import read_plan, write_results
     from wss.solving import solve
@@ -28,6 +29,7 @@ _MODULES = {
     "matrices": ("dilution_matrix", "flow_vectors", "graph_matrix"),
     "model.pyomo_model": ("build_model",),
     "plan": ("Plan", "simulate"),
+    "pricing": ("Prices", "prices"),
     "problem": ("BoxProblem",),
     "results": ("read_plan", "write_results"),
     "solving": ("solve",),
