@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping
 
 from wss.case import checks, schema
-from wss.case.problems import Problems
+from wss.case.problems import Problem, Problems
 from wss.case.schema import ID_TABLES, TABLES
 from wss.case.sheet import Sheet
 from wss.case.tables import Ids, Parsed, parse, settings_of
@@ -20,33 +20,30 @@ def build(
     """
     sheets = {name: given.get(name) or Sheet(name, [], [], []) for name in TABLES}
     tables = {"settings": parse(TABLES["settings"], sheets["settings"], problems)}
-    _refuse_newer_format(tables["settings"])
+    _refuse_newer_format(tables["settings"], problems)
     _refuse_oversize(sheets)
     tables |= {name: parse(TABLES[name], sheets[name], problems) for name in ID_TABLES}
     ids = Ids(tables)
-    whole = not unread and all(
-        "id" in tables[name].given or not tables[name].rows for name in ID_TABLES
-    )
+    nameless = [name for name in ID_TABLES if tables[name].rows and "id" not in tables[name].given]
+    whole = not nameless and not any(name in unread for name in ID_TABLES)
     for name in ("periods", "scenarios"):
         found = Problems()
         tables[name] = parse(TABLES[name], sheets[name], found, ids)
         problems += [p for p in found if whole or not p.mend.startswith("no node or pipe")]
-    checks.check_all(tables, ids, problems, whole)
+    checks.check_all(tables, ids, problems, whole, "periods" not in unread)
     problems.raise_any()
     for name, table in tables.items():
         table.given, table.file = {}, name
     return tables
 
 
-def _refuse_newer_format(settings: Parsed) -> None:
-    """Stop at once: by this release's rules, a newer case would show mistakes that are none."""
+def _refuse_newer_format(settings: Parsed, problems: Problems) -> None:
+    """It is told first, as it may be the cause of all other problems."""
     number = settings_of(settings).get("format", "1")
     if float(number) > schema.FORMAT:
         row = settings.rows[settings.text["value"].index(number)]
         mend = f"the case has a newer format than {schema.FORMAT}; upgrade wss-smbo to read it"
-        problems = Problems()
-        problems.add(settings.file, row, "value", number, mend)
-        problems.raise_any()
+        problems.insert(0, Problem(settings.file, row, "value", number, mend))
 
 
 def _refuse_oversize(sheets: dict[str, Sheet]) -> None:

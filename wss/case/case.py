@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import networkx as nx
 import numpy as np
@@ -19,7 +19,7 @@ from wss.case.schema import ID_TABLES, NODE_TABLES, TABLES
 from wss.case.sheet import Floats, Sheet, as_sheet
 from wss.case.tables import Ids, Parsed, find_series, periods_of, settings_of
 
-Rows = pd.DataFrame | Iterable[Mapping[str, Any]] | None
+Rows: TypeAlias = pd.DataFrame | Iterable[Mapping[str, Any]] | None
 
 
 class Case:

@@ -23,6 +23,7 @@ _BLANKS = re.compile("^[\\s\u200b\ufeff]+|(?<![\\s\u200b\ufeff])[\\s\u200b\ufeff
 _INVISIBLE = re.compile("[\u200b-\u200f\u202a-\u202e\u2066-\u2069\ufeff]")
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_DOLLAR = re.compile(r"^([-(]?)\$ ?|\$$")
 _INFINITE = {"inf", "infinity", "∞"}
 _MAX_DIGITS = 400
 
@@ -122,11 +123,17 @@ def _tidy(text: str) -> tuple[str, bool]:
     return text, percent
 
 
+def _unsigned(text: str) -> str:
+    """A number without the dollar sign and brackets of a currency format: ($0.02) is -0.02."""
+    text = _DOLLAR.sub(r"\1", text, count=1).strip() if "$" in text[:_MAX_DIGITS] else text
+    return f"-{text[1:-1]}" if text.startswith("(") and text.endswith(")") else text
+
+
 def decimal_mark(text: str) -> str | None:
     """The decimal mark that a number proves: "," for 0,5 or 1.000.000, but none for 1,234."""
     if ("." not in text and "," not in text) or len(text) > _MAX_DIGITS:
         return None
-    text, _ = _tidy(text)
+    text = _unsigned(_tidy(text)[0])
     marks = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(text)]
     return marks[0] if len(marks) == 1 else None
 
@@ -147,6 +154,11 @@ def _parse(text: str, column: Column, decimals: str) -> float:
     if "." in decimals and len(text) < _MAX_DIGITS and _PLAIN.fullmatch(text):
         return float(text)
     text, percent = _tidy(text)
+    if column.unit in ("MCM", "mg/L", "m", "M$", "$/m³"):
+        text = text.removesuffix(column.unit.lower()).strip()
+    if "$" in text and not column.unit.startswith("$"):
+        raise CellError(f"this column is in {column.unit or 'plain numbers'}; drop the $")
+    text = _unsigned(text)
     if text.lstrip("+-") in _INFINITE:
         return -math.inf if text.startswith("-") else math.inf
     marks = [m for m, form in _NUMBER.items() if len(text) < _MAX_DIGITS and form.fullmatch(text)]

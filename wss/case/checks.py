@@ -8,7 +8,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from wss.case.problems import Problems, nearest, show, suggest
+from wss.case.problems import Names, Problems, composed, fold, show
 from wss.case.schema import ID_TABLES, NODE_TABLES, SUPPLY_TABLES, TABLES
 from wss.case.sheet import Floats
 from wss.case.tables import Ids, Parsed, periods_of
@@ -17,19 +17,23 @@ Tables = dict[str, Parsed]
 # A cell: its table, its position there and its header.
 Place = tuple[Parsed, int, str]
 
+_TOTALS = ("total", "totals", "grand_total", "subtotal", "sum", "summe", "totale", "итого", "合计")
 
-def check_all(tables: Tables, ids: Ids, problems: Problems, whole: bool) -> None:
-    """`whole` is false if some table is missing through a mistake that is already reported."""
-    _required_cells(tables, problems, whole)
+
+def check_all(tables: Tables, ids: Ids, problems: Problems, whole: bool, timed: bool) -> None:
+    """`whole` and `timed` tell whether all the ids, and the periods, could be read."""
+    _match_seasons(tables)
+    _required_cells(tables, problems, timed)
     _blank_series(tables, ids, problems)
     _repeats(tables, problems)
     _years_in_order(tables["periods"], problems)
-    scenarios = _scenario_rows(tables, problems, whole)
+    scenarios = _scenario_rows(tables, problems, timed)
     _fixed_in_scenarios(tables["scenarios"], ids, problems)
     _minimum_below_maximum(tables, ids, scenarios, problems)
     _running_range(tables, problems)
     if whole:
         doubtful = _pipe_ends(tables["pipes"], ids, problems)
+        _totals_rows(tables, problems)
         if _supply_and_zone(tables, problems):
             _demand_reached(tables, doubtful, problems)
 
@@ -39,7 +43,13 @@ def _add(problems: Problems, place: Place, value: Any, mend: str) -> None:
     problems.add(table.file, table.rows[index], header, value, mend)
 
 
-def _required_cells(tables: Tables, problems: Problems, whole: bool) -> None:
+def _match_seasons(tables: Tables) -> None:
+    spelled = {composed(season): season for season in tables["periods"].text["season"]}
+    text = tables["scenarios"].text
+    text["season"] = [spelled.get(composed(season), season) for season in text["season"]]
+
+
+def _required_cells(tables: Tables, problems: Problems, timed: bool) -> None:
     series = tables["periods"].series
     for name, table in tables.items():
         for column in table.schema.columns.values():
@@ -51,7 +61,7 @@ def _required_cells(tables: Tables, problems: Problems, whole: bool) -> None:
                 mend += f", or give the periods table a column <id>.{column.name}"
                 ids = table.text["id"]
                 blank = [
-                    i for i in blank if whole and ids[i] and (ids[i], column.name) not in series
+                    i for i in blank if timed and ids[i] and (ids[i], column.name) not in series
                 ]
             if blank and column.name not in table.given and len(blank) == len(table.rows):
                 mend = mend.replace("cell is required; fill it in", "column is missing; add it")
@@ -111,19 +121,19 @@ def _years_in_order(periods: Parsed, problems: Problems) -> None:
         _add(problems, (periods, index + 1, "year"), years[index + 1], mend)
 
 
-def _scenario_rows(tables: Tables, problems: Problems, whole: bool) -> dict[int, int]:
+def _scenario_rows(tables: Tables, problems: Problems, timed: bool) -> dict[int, int]:
     """The index of the period that each row of the scenarios table stands for."""
     table, periods = tables["scenarios"], periods_of(tables["periods"]) or [(1, "1")]
     index = {period: t for t, period in enumerate(periods) if period}
-    labels = [f"{year} {season}" for year, season in index]
+    labels = Names([f"{year} {season}" for year, season in index])
     found = {}
     for i, period in enumerate(periods_of(table)):
         if period in index:
             found[i] = index[period]
-        elif period and whole and None not in periods:
+        elif period and timed and None not in periods:
             label = f"{period[0]} {period[1]}"
             column = "season" if any(year == period[0] for year, _ in index) else "year"
-            mend = suggest(label, labels, "use a year and season of the periods table")
+            mend = labels.suggest(label, "use a year and season of the periods table")
             _add(problems, (table, i, column), label, f"the case has no such period; {mend}")
     return found
 
@@ -225,14 +235,14 @@ def _running_range(tables: Tables, problems: Problems) -> None:
 
 def _pipe_ends(pipes: Parsed, ids: Ids, problems: Problems) -> list[str]:
     """Returns the nodes that the faulty pipes may have been meant to feed."""
-    nodes = [id for id, (table, _) in ids.places.items() if table != "pipes"]
+    nodes = Names([id for id, (table, _) in ids.places.items() if table != "pipes"])
     doubtful = []
     for end in ("from", "to"):
         for i, name in enumerate(pipes.text[end]):
             id, mend = ids.in_cell(name), None
             if id is None:
                 if name:
-                    mend = "no node has this id; " + suggest(name, nodes, "add it to a node table")
+                    mend = "no node has this id; " + nodes.suggest(name, "add it to a node table")
             elif (table := ids.places[id][0]) == "pipes":
                 mend = "this is a pipe; name the node at that end"
             elif end == "to" and table in SUPPLY_TABLES:
@@ -245,9 +255,18 @@ def _pipe_ends(pipes: Parsed, ids: Ids, problems: Problems) -> list[str]:
             if mend or not name:
                 # A pipe into a supply is most likely the wrong way round.
                 meant = pipes.text["from" if id and end == "to" else "to"][i]
-                doubtful.append(ids.in_cell(meant) or nearest(meant, nodes) or "")
+                doubtful.append(ids.in_cell(meant) or nodes.nearest(meant) or "")
             pipes.text[end][i] = id or name
     return doubtful
+
+
+def _totals_rows(tables: Tables, problems: Problems) -> None:
+    piped = {*tables["pipes"].text["from"], *tables["pipes"].text["to"]}
+    for table in (tables[name] for name in NODE_TABLES):
+        ids = table.text["id"]
+        if len(ids) > 1 and ids[-1] not in piped and fold(ids[-1]).rstrip(":") in _TOTALS:
+            mend = "this looks like a row of totals, and no pipe uses it; remove the row"
+            _add(problems, (table, len(ids) - 1, "id"), ids[-1], mend)
 
 
 def _supply_and_zone(tables: Tables, problems: Problems) -> bool:

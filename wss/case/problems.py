@@ -7,12 +7,13 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 MAX_PROBLEMS = 1000
 _SHOWN_LENGTH = 80
 _MAX_COMPARED = 300
+_MAX_SEARCHED = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -59,8 +60,10 @@ class Problems(list[Problem]):
             raise CaseError(self)
 
     def raise_any(self) -> None:
+        """Files keep the order in which they were first blamed."""
         if self:
-            raise CaseError(sorted(dict.fromkeys(self), key=lambda p: (p.file, p.row or 0)))
+            files = {file: i for i, file in enumerate(dict.fromkeys(p.file for p in self))}
+            raise CaseError(sorted(dict.fromkeys(self), key=lambda p: (files[p.file], p.row or 0)))
 
 
 def show(value: Any) -> str:
@@ -82,24 +85,46 @@ def fold(name: str) -> str:
     return re.sub(r"[\s_-]+", "_", re.sub("[\u200b-\u200f\ufeff]", "", plain).strip())
 
 
-def nearest(name: str, known: Iterable[str]) -> str | None:
-    name = fold(name[:_SHOWN_LENGTH])
-    folded = {fold(option): option for option in known}
-    options = list(folded)
-    if len(options) > _MAX_COMPARED:
-        # A slip spoils one end of a name at most, which makes a quick first sieve.
-        start, end = name[: len(name) // 2], name[(len(name) + 1) // 2 :]
-        options = [option for option in options if option.startswith(start) or option.endswith(end)]
-        options = sorted(options, key=lambda option: abs(len(option) - len(name)))[:_MAX_COMPARED]
-    if name.isdigit():
+class Names:
+    """Finds the known name that is most like a mistyped one."""
+
+    def __init__(self, known: Iterable[str]) -> None:
+        self._known, self._searched = known, 0
+
+    @cached_property
+    def _folded(self) -> dict[str, str]:
+        return {fold(name): name for name in self._known}
+
+    def nearest(self, name: str, likeness: float = 0.6) -> str | None:
+        name, options = fold(name[:_SHOWN_LENGTH]), list(self._folded)
+        # With countless mistakes in a huge case, a quick answer is worth more than advice.
+        self._searched += len(options) + 20 * min(len(options), _MAX_COMPARED)
+        if self._searched > _MAX_SEARCHED:
+            return None
         # Spreadsheets turn 007 into 7.
-        for option in folded:
-            if option.lstrip("0") == name.lstrip("0"):
-                return folded[option]
-    found = difflib.get_close_matches(name, options, n=1, cutoff=0.5)
-    return folded[found[0]] if found else None
+        padded = [option for option in options if option.lstrip("0") == name.lstrip("0")]
+        if len(options) > _MAX_COMPARED:
+            # A slip spoils one half of a name at most, which makes a quick first sieve.
+            start, end = name[: len(name) // 2], name[(len(name) + 1) // 2 :]
+            options = [o for o in options if o.startswith(start) or o.endswith(end)]
+            options = sorted(options, key=lambda o: abs(len(o) - len(name)))[:_MAX_COMPARED]
+        cutoff = likeness if len(name) > 2 else 0.5
+        found = padded or difflib.get_close_matches(name, options, n=1, cutoff=cutoff)
+        return self._folded[found[0]] if found else None
+
+    def suggest(self, name: str, otherwise: str) -> str:
+        found = self.nearest(name)
+        return otherwise if found is None else f'did you mean "{found}"?'
+
+
+def nearest(name: str, known: Iterable[str]) -> str | None:
+    return Names(known).nearest(name)
 
 
 def suggest(name: str, known: Iterable[str], otherwise: str) -> str:
-    found = nearest(name, known)
-    return otherwise if found is None else f'did you mean "{found}"?'
+    return Names(known).suggest(name, otherwise)
+
+
+def composed(name: str) -> str:
+    """A name with its accents stored in one way, as é may be one character or two."""
+    return unicodedata.normalize("NFC", name)

@@ -18,6 +18,7 @@ from wss.case.schema import MAX_NUMBER, Column
 Floats = NDArray[np.float64]
 Cells = Sequence[Any] | NDArray[Any]
 
+_UNIT_SPELLINGS = {"hm3": "mcm", "mcm/period": "mcm", "usd/m3": "$/m3", "_": ""}
 _UNIT = re.compile(r"([^(\[]*)[(\[]([^()\[\]]*)[)\]]\s*")
 
 
@@ -72,6 +73,10 @@ def split_unit(header: str) -> tuple[str, str | None]:
     return (fold(match[1]), match[2]) if match else (fold(header), None)
 
 
+def same_unit(unit: str, column: Column) -> bool:
+    return _UNIT_SPELLINGS.get(fold(unit), fold(unit)) == fold(column.unit)
+
+
 def as_sheet(name: str, given: Any) -> Sheet:
     """A sheet from a DataFrame, a list of dicts or, for the settings, one dict."""
     if isinstance(given, Sheet):
@@ -81,7 +86,10 @@ def as_sheet(name: str, given: Any) -> Sheet:
     if isinstance(given, pd.DataFrame):
         if any(label is not None and label not in given.columns for label in given.index.names):
             given = given.reset_index()
-        columns: list[Cells] = [series.to_numpy() for _, series in given.items()]
+        columns: list[Cells] = [
+            series.tolist() if series.dtype.kind in "mM" else series.to_numpy()
+            for _, series in given.items()
+        ]
         return Sheet(name, list(map(str, given.columns)), columns, range(1, len(given) + 1))
     if isinstance(given, Iterable) and not isinstance(given, str | bytes | Mapping):
         records = list(given)

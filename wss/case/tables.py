@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from wss.case.cells import is_blank, trim
-from wss.case.problems import Problems, fold, suggest
+from wss.case.problems import Names, Problems, composed, fold, suggest
 from wss.case.schema import ID_TABLES, SETTINGS, TABLES, Column, Table
-from wss.case.sheet import Cells, Floats, Sheet, split_unit
+from wss.case.sheet import Cells, Floats, Sheet, same_unit, split_unit
 
-_UNIT_SPELLINGS = {"mm3": "mcm", "hm3": "mcm", "usd/m3": "$/m3", "mcm/period": "mcm", "_": ""}
+_REMARKS = ("remark", "comment", "description", "source", "label")
 
 
 @dataclass
@@ -56,6 +55,7 @@ class Ids:
             for index, id in enumerate(tables[name].text["id"]):
                 if id:
                     self.places.setdefault(id, (name, index))
+        self.names = Names(self.places)
 
     @cached_property
     def _folded(self) -> dict[str, list[str]]:
@@ -74,8 +74,7 @@ class Ids:
     def in_cell(self, name: str) -> str | None:
         """The id that a cell means: only the way in which accents are stored may differ."""
         id = self.in_header(name)
-        same = id and unicodedata.normalize("NFC", id) == unicodedata.normalize("NFC", name)
-        return id if same else None
+        return id if id and composed(id) == composed(name) else None
 
 
 def find_column(header: str, columns: dict[str, Column], owner: str) -> Column:
@@ -83,13 +82,13 @@ def find_column(header: str, columns: dict[str, Column], owner: str) -> Column:
     name, unit = split_unit(header)
     if name not in columns:
         listed = f"use one of {', '.join(columns)}"
+        if name.removesuffix("s") in _REMARKS:
+            raise LookupError(f'{owner} have no such column; did you mean "note"?')
         raise LookupError(f"{owner} have no such column; {suggest(name, columns, listed)}")
     column = columns[name]
-    if unit is not None:
-        spelled = _UNIT_SPELLINGS.get(fold(unit), fold(unit))
-        if spelled != fold(column.unit):
-            wanted = f"is in {column.unit}" if column.unit else "has no unit"
-            raise LookupError(f'{name} {wanted}; convert the values and drop "({unit})"')
+    if unit is not None and not same_unit(unit, column):
+        wanted = f"is in {column.unit}" if column.unit else "has no unit"
+        raise LookupError(f'{name} {wanted}; convert the values and drop "({unit})"')
     return column
 
 
@@ -100,7 +99,7 @@ def find_series(header: str, ids: Ids) -> tuple[str, Column]:
         raise LookupError("write it as <id>.<column>, such as town.demand")
     id = ids.in_header(trim(name))
     if id is None:
-        mend = suggest(name, ids.places, "add it to its table, or remove this column")
+        mend = ids.names.suggest(name, "add it to its table, or remove this column")
         raise LookupError(f'no node or pipe has the id "{name}"; {mend}')
     table = TABLES[ids.places[id][0]]
     column = find_column(rest, table.columns, table.name)
@@ -130,6 +129,8 @@ def parse(schema: Table, sheet: Sheet, problems: Problems, ids: Ids | None = Non
     """`ids` is needed for the tables that take `<id>.<column>` columns."""
     table = Parsed(schema, sheet.file, list(sheet.rows), header_row=sheet.header_row)
     for header, cells in zip(map(trim, sheet.headers), sheet.columns, strict=True):
+        if header.startswith("_") and (ids is None or "." not in header):
+            continue
         try:
             key, column = _identify(header, schema, ids)
             if key in table.given:

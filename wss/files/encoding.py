@@ -37,6 +37,12 @@ def decode_unicode(data: bytes) -> str | None:
     except UnicodeDecodeError as error:
         if name is not None:
             raise _undecodable(data, error, name.removesuffix("-sig").upper()) from None
+        # One stray byte must not turn all the rest of a UTF-8 file into nonsense.
+        lenient = data.decode(errors="replace")
+        broken = lenient.count("\ufffd")
+        sound = len(lenient) - len(lenient.encode("ascii", "ignore")) - broken
+        if sound >= max(2, 2 * broken):
+            raise _undecodable(data, error, "UTF-8") from None
         text = None
     if b"\0" in data if text is None else "\0" in text:
         raise FileError(f"it holds NUL bytes, so it is damaged or not text; {_SAVE}")

@@ -11,8 +11,8 @@ from openpyxl.utils import get_column_letter
 
 from wss.case.cells import CellError, is_blank, looks_numeric, to_text
 from wss.case.problems import Problem, Problems, fold
-from wss.case.schema import MAX_ROWS, Column, Table
-from wss.case.sheet import Sheet, split_unit
+from wss.case.schema import MAX_ROWS, TABLES, Column, Table
+from wss.case.sheet import Sheet, same_unit, split_unit
 
 # A row that is not empty, with its number.
 Row = tuple[int, Sequence[Any]]
@@ -20,6 +20,7 @@ Row = tuple[int, Sequence[Any]]
 HEADER_SEARCH_ROWS = 50
 _HEADER_SEARCH_COLUMNS = 200
 _LAST_LETTERED_COLUMN = 16_384
+_ANY_COLUMN = {name: column for table in TABLES.values() for name, column in table.columns.items()}
 _HEADER = Column("header", "", "", "note")
 
 
@@ -78,7 +79,7 @@ def find_sheet(file: str, rows: list[Row], table: Table, problems: Problems) -> 
     headers = [_header(file, header_row, cell, problems) for cell in rows[top][1]]
     columns = [table.columns.get(split_unit(header)[0]) for header in headers]
     if body and _is_unit_row(body[0][1], columns):
-        body = body[1:]
+        _check_units(file, body.pop(0), headers, table, problems)
     for number, cells in rows[:top]:
         if _is_data(cells, columns, body):
             mend = f"this looks like data, but it is above the header in row {header_row}"
@@ -116,12 +117,28 @@ def _refuse_strays(
 
 
 def _is_unit_row(cells: Sequence[Any], columns: list[Column | None]) -> bool:
-    """Whether a row only repeats the schema's units. Other units must not pass unseen."""
-    for cell, column in zip_longest(cells, columns):
-        unit = "" if is_blank(cell) else fold(str(cell).strip("()[] "))
-        if unit and (column is None or not column.unit or unit != fold(column.unit)):
-            return False
-    return True
+    """Whether a row has neither a name nor a number."""
+    return not any(
+        looks_numeric(cell) or (column and column.type == "name" and _unit(cell))
+        for cell, column in zip_longest(cells, columns)
+    )
+
+
+def _unit(cell: Any) -> str:
+    return "" if is_blank(cell) else str(cell).strip().strip("()[]-–— ")
+
+
+def _check_units(file: str, row: Row, headers: list[str], table: Table, problems: Problems) -> None:
+    """Numbers in other units than the schema's must not pass unseen."""
+    for cell, header in zip(row[1], headers, strict=False):
+        name = split_unit(header)[0]
+        column = table.columns.get(name) or _ANY_COLUMN.get(name.rpartition(".")[2])
+        if column and _unit(cell) and not same_unit(_unit(cell), column):
+            wanted = f"is in {column.unit}" if column.unit else "has no unit"
+            mend = f"this row has no name and seems to give units, but {column.name} {wanted}"
+            problems.add(
+                file, row[0], header, cell, f"{mend}; convert the values, or remove the row"
+            )
 
 
 def _is_data(cells: Sequence[Any], columns: list[Column | None], body: list[Row]) -> bool:

@@ -11,6 +11,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from functools import cache
+from itertools import pairwise
 
 # Each language's letters beyond ASCII, the more common ones first.
 _WESTERN = ("éèàêçôâîûëïùœü", "üäößé", "íóáéñúü", "ãçáéíóêõâúôà", "àèòùìéíóçï", "äöåé", "øåæé")
@@ -51,7 +52,8 @@ _SIGNS = "\xa0–—‘’“”„«»…°²³€£§·×µ∞"
 _ODD, _SIGN, _FOREIGN = 12.0, 5.0, 7.0
 _WORD = re.compile(r"[^\W\d_]+")
 _MISPLACED = re.compile(
-    r"[ךםןףץ][א-ת]|[א-ת][כמנצ]\b|ς\w|\wσ\b|[άέήίόύώ]\w*[άέήίόύώ]|ة[ء-ي]|\b[ьыъ]|[аеиоуыяю][ьыъ]"
+    r"ăo|őes|ñ(?![aeiouáéíóú])|ì[èø]|[^\Waeiouáéíóúýæö]ð|\bý"
+    r"|[ךםןףץ][א-ת]|[א-ת][כמנצ]\b|ς\w|\wσ\b|[άέήίόύώ]\w*[άέήίόύώ]|ة[ء-ي]|\b[ьыъ]|[аеиоуыяю][ьыъ]"
     r"|[бвгджзклмнпрстфхцчшщ]й|[бвгджзйклмнпрстфхцчшщ]{5}|[аеиоуыяю]{3}"
 )
 _SIGN_IN_WORD = re.compile(r"[^\W\d_][“„«°²³€£§×…][^\W\d_]|[£€§][^\W\d_]")
@@ -76,7 +78,7 @@ def _spelling_cost(text: str) -> float:
         latin = [_is_latin(letter) for letter in word]
         if any(latin) and not all(latin):
             cost += _FOREIGN
-        for a, b in zip(word, word[1:], strict=False):
+        for a, b in pairwise(word):
             if a.islower() and b.isupper() and not (a + b).isascii():
                 cost += _FOREIGN
             elif all(latin) and not a.isascii() and not b.isascii():

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from pathlib import Path
 
-from wss.case import Case
+from wss.case import Case, CaseError, Problem
 from wss.case.build import build
 from wss.case.case import from_tables
 from wss.case.problems import fold, nearest
@@ -27,6 +27,8 @@ def locate(given: PathLike, what: str, tables: dict[str, Table]) -> Path:
         raise FileNotFoundError(f"there is no {what} at {path}: it does not exist{hint}")
     if path.is_dir():
         books = [] if table_files(path, tables) else workbooks_in(path)
+        if "zones" in tables:
+            books = [book for book in books if book.name != "results.xlsx"]
         return books[0] if len(books) == 1 and fold(books[0].stem) not in tables else path
     if not (is_workbook(path) and path.is_file()):
         mend = "save it as .xlsx"
@@ -46,12 +48,11 @@ def read_case(path: PathLike) -> Case:
     path = locate(path, "case", TABLES)
     source = Source(TABLES, CASE_LIMITS, strict=True)
     source.read(path)
-    if not source.sheets and not source.unread:
+    if not source.sheets and not source.unread & TABLES.keys():
         mend = "it holds no table of a case, such as zones or pipes; `wss new` writes a template"
         if path.is_dir() and (books := workbooks_in(path)):
-            mend = f"it holds several workbooks; name one, such as {books[0]}"
-        source.problems.add(str(path), None, None, None, mend)
-        source.problems.raise_any()
+            mend = f"it holds no CSV tables; if the case is a workbook, name it, as in {books[0]}"
+        raise CaseError([Problem(str(path), None, None, None, mend)])
     absent = {
         name: Sheet(f"{name}.csv" if path.is_dir() else f"{path.name}, sheet {name}", [], [], [])
         for name in TABLES

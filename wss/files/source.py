@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from wss.case.problems import Problems, fold, suggest
+from wss.case.problems import Names, Problems, fold, suggest
 from wss.case.schema import TABLES, Table
 from wss.case.sheet import Sheet, split_unit
 from wss.files import encoding, workbook
@@ -17,7 +17,7 @@ from wss.files.grid import FileError, Limits, Row, find_sheet, over_limit
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 _OTHER_SUFFIXES = (*workbook.SUFFIXES, ".xls", ".ods", ".numbers")
-_REMARKS = ("guide", "readme", "notes")
+_REMARKS = ("guide", "readme", "notes", "about", "instructions")
 
 
 def is_workbook(path: Path) -> bool:
@@ -26,7 +26,7 @@ def is_workbook(path: Path) -> bool:
 
 def is_aside(name: str) -> bool:
     """Whether a file or sheet is the user's own, hidden, or a spreadsheet's lock file."""
-    return name.startswith(("_", ".", "~")) or fold(Path(name).stem) in _REMARKS
+    return name.startswith(("_", ".", "~")) or fold(Path(name).stem).replace("_", "") in _REMARKS
 
 
 def table_files(folder: Path, names: Mapping[str, Table] = TABLES) -> list[Path]:
@@ -72,12 +72,12 @@ class Source:
         self.problems.append(error.at(file))
         self.unread.add(name)
 
-    def _unknown(self, name: str, file: str) -> None:
-        mend = suggest(name, self.tables, f"use one of {', '.join(self.tables)}")
+    def _unknown(self, name: str, file: str, present: Iterable[str]) -> str | None:
+        """Returns the missing table that it surely stands for, so that it can be checked too."""
+        mend = suggest(name, self.tables, f"use one of {', '.join(self.tables)}.")
         mend = f"there is no such table; {mend} (Start its name with _ to have it ignored.)"
         self.problems.add(file, None, None, None, mend)
-        if "did you mean" in mend:
-            self.unread.add(name)
+        return Names(self.tables.keys() - set(present)).nearest(name, likeness=0.8)
 
     def _twice(self, file: str, first: str) -> None:
         self.problems.add(file, None, None, None, f"{first} holds the same table; remove one")
@@ -102,7 +102,7 @@ class Source:
                 except FileError as error:
                     self._fail(name, file, error)
             elif self.strict and rows and not is_aside(title):
-                self._unknown(title, file)
+                self.unread.add(self._unknown(title, file, map(fold, grids)) or title)
 
     def _choose_files(self, folder: Path) -> dict[str, Path]:
         files: dict[str, Path] = {}
@@ -115,7 +115,8 @@ class Source:
             if is_aside(file.name) or file.is_dir():
                 continue
             if suffix in (".csv", ".tsv"):
-                self._unknown(file.stem, file.name)
+                if meant := self._unknown(name, file.name, files):
+                    files[meant] = file
             elif (
                 name in self.tables
                 and name not in files

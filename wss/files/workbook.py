@@ -17,6 +17,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 from openpyxl.cell import WriteOnlyCell
+from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 from openpyxl.comments import Comment
 from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter, range_boundaries
@@ -199,7 +200,7 @@ def _cell(sheet: Any, value: Any, is_name: bool = False) -> Any:
         cell = WriteOnlyCell(sheet, repr(float(value)).removesuffix(".0"))
         cell.data_type = "n"
         return cell
-    cell = WriteOnlyCell(sheet, str(value))
+    cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", str(value)))
     cell.data_type = "s"
     if is_name:
         cell.number_format = "@"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from math import inf
@@ -14,7 +15,7 @@ import numpy as np
 
 from wss.case import Case, CaseError, Problem
 from wss.case.cells import is_blank
-from wss.case.problems import Problems, fold, nearest, suggest
+from wss.case.problems import Names, Problems, fold, nearest
 from wss.case.schema import FORMAT, NODE_TABLES, TABLES, Column, Table
 from wss.case.sheet import Cells, Floats, Sheet
 from wss.case.tables import find_column
@@ -169,7 +170,9 @@ def _matcher(known: Iterable[str]) -> dict[str, str]:
     known = list(known)
     changed: dict[str, set[str]] = {}
     for name in known:
-        forms = [name.upper()] if name.lower() in ("true", "false") else []
+        forms = [unicodedata.normalize(form, name) for form in ("NFC", "NFD")]
+        if name.lower() in ("true", "false"):
+            forms = [name.upper()]
         if _NUMBER.fullmatch(name):
             plain = f"{float(name):.15g}"
             forms = [plain, plain.replace(".", ",")]
@@ -237,20 +240,20 @@ class _Rows:
         if years is None or seasons is None or names is None:
             return
         blamed: set[Any] = set()
+        labels, similar = Names([f"{y} {s}" for y, s in periods]), Names(ids)
         for i, (year, season, id) in enumerate(zip(years, seasons, names, strict=True)):
             row, t = self.sheet.rows[i], periods.get((year, season))
             if "" in (year, season, id):
                 continue
             if t is None and (year, season) not in blamed:
                 blamed.add((year, season))
-                labels = [f"{y} {s}" for y, s in periods]
-                mend = suggest(f"{year} {season}", labels, "is this the plan of another case?")
+                mend = labels.suggest(f"{year} {season}", "is this the plan of another case?")
                 mend = f"the case has no such period; {mend}"
                 self.problems.add(file, row, "season", f"{year} {season}", mend)
             elif id not in known and id not in blamed:
                 blamed.add(id)
                 kind = "pipe" if self.table.name == "flows" else "node"
-                mend = suggest(id, ids, "is this the plan of another case?")
+                mend = similar.suggest(id, "is this the plan of another case?")
                 self.problems.add(file, row, "id", id, f"the case has no such {kind}; {mend}")
             elif t is not None and (first := self.index.setdefault((t, id), i)) != i:
                 mend = (

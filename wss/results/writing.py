@@ -38,8 +38,9 @@ def _refuse_overlap(case: Case, out: Path) -> None:
         raise ValueError(f"results go to a folder, not {out.name}; --xlsx adds a workbook to it")
     if out.exists() and not out.is_dir():
         raise NotADirectoryError(f"cannot write results to {out}: it is a file, not a folder")
-    if table_files(out, {name: TABLES[name] for name in ID_TABLES}):
-        own = case.source is not None and case.source.exists() and out.samefile(case.source)
+    own = case.source is not None and case.source == out.resolve()
+    tables = table_files(out, {name: TABLES[name] for name in ID_TABLES})
+    if own or {file.name for file in tables} - set(_earlier_files(out)):
         raise ValueError(
             f"{out} holds {'the' if own else 'a'} case's own files; "
             f"write results to another folder, such as {out / 'results'}"
