@@ -20,6 +20,9 @@ if TYPE_CHECKING:
     from wss.problem import BoxProblem
     from wss.results import read_plan, write_results
     from wss.solving import solve
+    from wss.studies.sampling import sample_scenarios
+    from wss.studies.scenarios import ScenarioStudy, solve_scenarios
+    from wss.studies.tradeoffs import Tradeoff, tradeoff
 
 _MODULES = {
     "bundled": ("example_path",),
@@ -33,6 +36,9 @@ _MODULES = {
     "problem": ("BoxProblem",),
     "results": ("read_plan", "write_results"),
     "solving": ("solve",),
+    "studies.sampling": ("sample_scenarios",),
+    "studies.scenarios": ("ScenarioStudy", "solve_scenarios"),
+    "studies.tradeoffs": ("Tradeoff", "tradeoff"),
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 __all__ = sorted(_HOMES)

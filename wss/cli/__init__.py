@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from wss.cli import check, describe, example, simulate, solve
+from wss.cli import check, describe, example, scenarios, simulate, solve, tradeoff
 from wss.cli.common import BAD_INPUT, complain
 
 app = typer.Typer(
@@ -58,6 +58,8 @@ for _command in (
     solve.solve,
     check.check,
     simulate.simulate,
+    scenarios.scenarios,
+    tradeoff.tradeoff,
 ):
     app.command()(_explaining_bad_input(_command))
 

@@ -1,0 +1,116 @@
+"""`wss scenarios`."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from wss.cli import common, display
+
+if TYPE_CHECKING:
+    from wss.studies.scenarios import ScenarioStudy
+
+INTERRUPTED = 130
+_MOST_ROWS = 20
+
+
+def _option(metavar: str, help: str) -> Any:
+    return typer.Option(metavar=metavar, help=help, show_default=False)
+
+
+def scenarios(
+    case: common.CaseArgument,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write.")] = Path("scenarios"),
+    samples: Annotated[
+        int | None, _option("N", "Solve N sampled futures in place of the case's scenarios.")
+    ] = None,
+    recharge_cv: Annotated[
+        float | None, _option("X", "Samples' yearly variation of recharge and inflow (0.3).")
+    ] = None,
+    demand_cv: Annotated[
+        float | None, _option("X", "Samples' yearly variation of demand (0.05).")
+    ] = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="Seeds the samples and the solver.")] = 0,
+    workers: Annotated[
+        int | None, _option("N", "Local processes (one for each processor).")
+    ] = None,
+    scheduler: Annotated[
+        str | None, _option("ADDRESS", "Run on the Dask cluster with this scheduler.")
+    ] = None,
+    method: common.MethodOption = common.Method.HYBRID,
+    evaluations: Annotated[int | None, _option("N", "Evaluations for each scenario.")] = None,
+    time_limit: Annotated[float | None, _option("S", "Seconds for each scenario.")] = None,
+) -> None:
+    """Solve each scenario of a case, or sampled ones, and report the spread."""
+    import wss
+
+    given = {"recharge_cv": recharge_cv, "demand_cv": demand_cv}
+    variation = {name: value for name, value in given.items() if value is not None}
+    if variation and samples is None:
+        raise ValueError("--recharge-cv and --demand-cv shape the samples; add --samples N")
+    loaded = wss.read_case(case)
+    if samples is not None:
+        loaded = wss.sample_scenarios(loaded, samples, seed=seed, **variation)
+    with _progress_bar(len(loaded.scenario_names)) as progress:
+        study = wss.solve_scenarios(
+            loaded,
+            out,
+            method=method.value,
+            seed=seed,
+            evaluations=evaluations,
+            time_limit=time_limit,
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
+        )
+    _show(study)
+    common.say(f"Results are in {out}; open {out / 'report.html'}")
+    summary = study.summary
+    if summary["unfinished"]:
+        common.say("Interrupted. Run the same command again to finish the rest.", "bold red")
+        raise typer.Exit(INTERRUPTED)
+    if summary["feasible"] < summary["scenarios"]:
+        raise typer.Exit(common.INFEASIBLE)
+
+
+@contextmanager
+def _progress_bar(total: int) -> Iterator[Callable[[str, str], None]]:
+    from rich.progress import MofNCompleteColumn, Progress
+
+    terminal = common.console(stderr=True)
+    columns = *Progress.get_default_columns(), MofNCompleteColumn()
+    with Progress(
+        *columns, console=terminal, transient=True, disable=not terminal.is_terminal
+    ) as bar:
+        task = bar.add_task("Solving. Ctrl-C keeps what is finished.", total=total)
+        yield lambda *_: bar.advance(task)
+
+
+def _show(study: "ScenarioStudy") -> None:
+    from wss.studies.scenarios import FORESIGHT, STATUSES, percent
+
+    table, summary = study.table, study.summary
+    counts = ", ".join(f"{summary[status]:,} {status}" for status in STATUSES if summary[status])
+    reused = f" ({summary['reused']:,} kept from an earlier run)" if summary["reused"] else ""
+    common.say(f"{common.counted(len(table), 'scenario')}: {counts}{reused}", "bold")
+    if len(table) <= _MOST_ROWS:
+        rows = (
+            (row.scenario, row.status, display.money(row.cost), f"{row.shortage:,.2f}")
+            if row.status == "feasible"
+            else (row.scenario, row.status, "", "")
+            for row in table.itertuples()
+        )
+        common.show_table(("scenario", "status", "cost (M$)", "shortage (MCM)"), rows, left=2)
+    troubled = table[table["reason"] != ""]
+    for row in troubled.head(_MOST_ROWS).itertuples():
+        common.say(f"{row.scenario} ({row.status}): {row.reason}")
+    if len(troubled) > _MOST_ROWS:
+        common.say(f"and {len(troubled) - _MOST_ROWS:,} more, which scenarios.csv lists")
+    if cost := summary["cost"]:
+        low, median, high = (display.money(cost[name]) for name in ("min", "median", "max"))
+        common.say(f"The feasible plans cost {low} to {high} M$, with a median of {median}.")
+    share = percent(summary["no_shortage_share"])
+    common.say(f"No shortage in {summary['no_shortage']:,} of {len(table):,} ({share}%).")
+    common.say(FORESIGHT)

@@ -1,0 +1,82 @@
+"""`wss tradeoff`."""
+
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from wss.cli import common, display
+from wss.cli.scenarios import INTERRUPTED
+
+if TYPE_CHECKING:
+    from wss.studies.tradeoffs import Tradeoff
+
+_HEADINGS = {
+    "salinity": ("Cost against delivered salinity", "mean salinity (mg/L)"),
+    "storage": ("Cost against water left in storage", "storage (MCM)"),
+}
+# Drawing the curves and writing the plans takes about this long.
+_WRITING_SECONDS = 2.0
+
+
+def tradeoff(
+    case: common.CaseArgument,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write.")] = Path("tradeoff"),
+    points: Annotated[int, typer.Option(metavar="N", help="The most points on a curve.")] = 9,
+    seed: common.SeedOption = 0,
+    evaluations: Annotated[
+        int | None, typer.Option(metavar="N", help="Evaluations for each point.")
+    ] = None,
+    time_limit: common.TimeLimitOption = None,
+) -> None:
+    """Draw cost against delivered salinity, and against the water left in storage."""
+    import wss
+    from wss.solving import validate_options
+    from wss.studies.tradeoffs import check_tradeoff_folder
+
+    validate_options("hybrid", seed, evaluations, time_limit)
+    loaded = wss.read_case(case)
+    check_tradeoff_folder(loaded, out)
+    if time_limit is not None:
+        overhead = time.monotonic() - common.STARTED + _WRITING_SECONDS
+        time_limit = max(time_limit - overhead, time_limit / 4)
+    with common.console(stderr=True).status("Finding the least-cost plan") as status:
+        study = wss.tradeoff(
+            loaded,
+            points=points,
+            seed=seed,
+            evaluations=evaluations,
+            time_limit=time_limit,
+            progress=lambda curve, found: status.update(
+                f"Tracing {curve}: {found} of {points} points. Ctrl-C keeps them."
+            ),
+        )
+    study.write(out)
+    _show(study)
+    common.say(f"Results are in {out}; open {out / 'report.html'}")
+    if study.interrupted:
+        raise typer.Exit(INTERRUPTED)
+    if not study.least_cost.feasible:
+        raise typer.Exit(common.INFEASIBLE)
+
+
+def _show(study: "Tradeoff") -> None:
+    for curve, points in study.table.groupby("curve"):
+        title, measure = _HEADINGS[curve]
+        common.say(title, "bold")
+        rows = (
+            (
+                row.plan,
+                f"{getattr(row, curve):,.2f}",
+                display.money(row.cost),
+                f"{row.shortage:,.2f}",
+            )
+            for row in points.itertuples()
+        )
+        common.show_table(("plan", measure, "cost (M$)", "shortage (MCM)"), rows)
+    if not study.least_cost.feasible:
+        display.show_plan(study.least_cost)
+        display.show_violations(study.least_cost)
+    for note in study.notes:
+        common.say(note)

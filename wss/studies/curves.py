@@ -1,0 +1,146 @@
+"""Trace a curve of cost against one aim, from the cheapest plan to the far end."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from wss.model.judge import Judge
+from wss.model.state import Decisions
+from wss.plan import Plan, plan_of
+from wss.solvers.tracker import Tracker
+from wss.solving import supervised
+from wss.studies.aims import Aim
+from wss.studies.pursuit import Goal, pursue
+
+# Plans that differ by less than these shares are the same point.
+_SAME_COST, _SAME_BURDEN = 1e-7, 1e-5
+_NARROWEST_GAP = 2e-3
+# On a plot, a step in cost counts for this much beside one in the aim.
+_COST_WEIGHT = 0.5
+
+
+@dataclass
+class Budget:
+    """What the searches of one study share."""
+
+    seed: int
+    evaluations: int | None
+    deadline: float
+    #: How many searches are still planned. They share the time that is left.
+    searches: int = 1
+    interrupted: bool = False
+    #: Whether a limit has ended a search early.
+    cut: bool = False
+
+    @property
+    def spent(self) -> bool:
+        return self.interrupted or time.monotonic() >= self.deadline
+
+    def tracker(self, goal: Goal) -> Tracker:
+        seconds = (self.deadline - time.monotonic()) / max(self.searches, 1)
+        self.searches -= 1
+        return Tracker(goal, evaluations=self.evaluations, time_limit=seconds)
+
+
+class _Found(NamedTuple):
+    plan: Plan
+    decisions: Decisions
+    burden: float
+
+
+def _decisions(plan: Plan) -> Decisions:
+    parts = ("pipes", "flow"), ("plants", "removal"), ("reservoirs", "spill")
+    shape = -1, len(plan.case.periods)
+    return Decisions(
+        *(np.reshape([plan.values(id, q) for id in plan.case.ids(t)], shape) for t, q in parts)
+    )
+
+
+class Curve:
+    """Feasible plans, of which `plans` gives those that no other beats on both counts."""
+
+    def __init__(self, aim: Aim, cheapest: Plan, budget: Budget) -> None:
+        self._aim, self._budget, self._judge = aim, budget, Judge(cheapest.case)
+        self._rng = np.random.default_rng(budget.seed)
+        self._found: list[_Found] = []
+        self._targets: list[float] = []
+        self.add(cheapest)
+
+    @property
+    def plans(self) -> list[Plan]:
+        """From the cheapest to the dearest."""
+        return [found.plan for found in self._front()]
+
+    def add(self, plan: Plan) -> None:
+        if plan.feasible:
+            decisions = _decisions(plan)
+            burden = self._aim.burden(self._judge.network, self._judge.simulator.run(decisions))
+            self._found.append(_Found(plan, decisions, float(burden[0])))
+
+    def _front(self) -> list[_Found]:
+        front: list[_Found] = []
+        for found in sorted(self._found, key=lambda found: found.plan.cost):
+            if front:
+                last = front[-1]
+                if found.burden >= last.burden - _SAME_BURDEN * max(abs(last.burden), 1):
+                    continue
+                if found.plan.cost <= last.plan.cost + _SAME_COST * abs(last.plan.cost):
+                    front.pop()
+            front.append(found)
+        return front
+
+    def trace(self, points: int, progress: Callable[[int], object]) -> None:
+        """Find the far end, then keep halving the longest stretch, so that any stop is even."""
+        cheapest = self._found[0]
+        self._search(cheapest.burden, [cheapest], extreme=True)
+        if len(front := self._front()) > 1:
+            # The search for the far end cared little for cost.
+            self._search(front[-1].burden, front[-1:])
+        for _ in range(2 * points):
+            progress(len(front := self._front()))
+            if len(front) >= points or (gap := self._longest_gap(front)) is None:
+                return
+            target, neighbours = gap
+            self._targets.append(target)
+            self._search(target, neighbours)
+
+    def _longest_gap(self, front: list[_Found]) -> tuple[float, Iterable[_Found]] | None:
+        width, height = front[0].burden - front[-1].burden, front[-1].plan.cost - front[0].plan.cost
+        longest, gap = 0.0, None
+        for cheap, dear in pairwise(front):
+            # Where a target led no further than the dearer plan, the curve jumps: look before it.
+            tried = [target for target in self._targets if dear.burden < target < cheap.burden]
+            nearly = cheap.burden - _NARROWEST_GAP * width
+            end = max([dear.burden, *(target for target in tried if target < nearly)])
+            share = (cheap.burden - end) / (cheap.burden - dear.burden)
+            across = (cheap.burden - end) / width
+            length = math.hypot(
+                across, _COST_WEIGHT * share * (dear.plan.cost - cheap.plan.cost) / height
+            )
+            if across > 2 * _NARROWEST_GAP and length > longest:
+                longest, gap = length, ((cheap.burden + end) / 2, (dear, cheap))
+        return gap
+
+    def _search(self, target: float, starts: Iterable[_Found], *, extreme: bool = False) -> None:
+        budget = self._budget
+        if budget.spent:
+            budget.cut = True
+            return
+        goal = Goal(self._aim, target, self._found[0].plan.cost, extreme=extreme)
+        tracker = budget.tracker(goal)
+        with supervised(tracker):
+            variables = pursue(tracker, [start.decisions for start in starts], self._rng)
+        budget.interrupted = tracker.interrupted
+        assert tracker.best is not None
+        stopped = tracker.limit_reached() or "converged"
+        budget.cut |= stopped != "converged" or not variables
+        run = tracker.record("tradeoff", budget.seed, variables, stopped)
+        # The search's own records are of its goal, and would be mistaken for the plan's costs.
+        self.add(plan_of(self._judge, tracker.best, replace(run, stages=(), history=())))

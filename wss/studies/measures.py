@@ -1,0 +1,51 @@
+"""The figures by which studies compare plans."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from wss.case import Case
+from wss.model.network import DRY, TOLERANCE, Floats
+from wss.plan import Plan
+
+MEASURES = ("cost", "shortage", "delivered", "salinity", "peak_salinity", "storage")
+
+
+def _series(plan: Plan, table: str, quantity: str) -> Floats:
+    """(ids, periods), also where the table is empty."""
+    rows = [plan.values(id, quantity) for id in plan.case.ids(table)]
+    return np.reshape(rows, (len(rows), len(plan.case.periods)))
+
+
+def stored_water(case: Case, levels: Floats, volumes: Floats) -> Floats:
+    """MCM above the aquifers' bottoms and in the reservoirs, from (..., stores) of each."""
+    area, bottom = (
+        case.values("aquifers", name)[0] for name in ("storativity_area", "level_bottom")
+    )
+    return ((levels - bottom) * area).sum(axis=-1) + volumes.sum(axis=-1)
+
+
+def measures(plan: Plan) -> dict[str, float]:
+    """Totals over the horizon, the salinity of what is delivered, and the storage at the end."""
+    delivered, shortage, salinity = (
+        _series(plan, "zones", quantity) for quantity in ("delivered", "shortage", "salinity")
+    )
+    # Solvers leave specks of water within the tolerance. They are neither shortage nor delivery.
+    speck = TOLERANCE * np.maximum(delivered + shortage, 1)
+    served = (delivered > DRY) & ~np.isnan(salinity)
+    counted = served & (delivered > speck)
+    mean = peak = math.nan
+    if counted.any():
+        mean = float(np.average(salinity[served], weights=delivered[served]))
+        peak = float(salinity[counted].max())
+    levels, volumes = _series(plan, "aquifers", "level"), _series(plan, "reservoirs", "volume")
+    return {
+        "cost": plan.cost,
+        "shortage": float(shortage[shortage > speck].sum()),
+        "delivered": float(delivered.sum()),
+        "salinity": mean,
+        "peak_salinity": peak,
+        "storage": float(stored_water(plan.case, levels[:, -1], volumes[:, -1])),
+    }

@@ -1,0 +1,152 @@
+"""Where jobs run: in this process, on local processes or on a Dask cluster."""
+
+from __future__ import annotations
+
+import os
+import pickle
+import queue
+import time
+import uuid
+from collections.abc import Callable, Generator, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import contextmanager, suppress
+from functools import partial
+from importlib.metadata import version
+from typing import Any
+
+from wss.studies.processes import Failure, Job, Processes, attempt
+
+#: Takes jobs by name, and yields each name with its value or `Failure` as soon as it is known.
+Runner = Callable[[Mapping[str, Job]], Generator[tuple[str, Any], None, None]]
+CONNECT_SECONDS = 10.0
+NO_WORKER_SECONDS = 60.0
+_POLL_SECONDS = 1.0
+# On a Dask worker: the processes of each study that is running there.
+_STUDIES: dict[str, Processes] = {}
+
+
+@contextmanager
+def open_runner(workers: int | None, scheduler: str | None) -> Iterator[Runner]:
+    if scheduler is not None:
+        with _connect(scheduler) as client:
+            _check_versions(client)
+            yield partial(_on_cluster, client, scheduler)
+    elif workers == 0:
+        yield _in_this_process
+    else:
+        yield partial(_on_processes, workers or _processors())
+
+
+def _processors() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _in_this_process(jobs: Mapping[str, Job]) -> Generator[tuple[str, Any], None, None]:
+    for name, job in jobs.items():
+        yield name, attempt(job)
+
+
+def _on_processes(workers: int, jobs: Mapping[str, Job]) -> Generator[tuple[str, Any], None, None]:
+    processes, threads = Processes(), ThreadPoolExecutor(workers)
+    try:
+        names = {threads.submit(processes.run, pickle.dumps(job)): n for n, job in jobs.items()}
+        for future in as_completed(names):
+            yield names.pop(future), pickle.loads(future.result())
+    finally:
+        threads.shutdown(wait=False, cancel_futures=True)
+        processes.close()
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ModuleNotFoundError:
+        raise ModuleNotFoundError("a scheduler needs Dask: pip install 'wss-smbo[dask]'") from None
+    # Given no address, Dask would start a cluster of its own.
+    if not address.strip():
+        raise ValueError("the scheduler's address is empty; write it as tcp://HOST:PORT")
+    try:
+        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except ValueError as error:
+        mend = "write it as tcp://HOST:PORT"
+        raise ValueError(f"{address!r} is no scheduler's address ({error}); {mend}") from None
+    except OSError as error:
+        raise ConnectionError(
+            f"no Dask scheduler answered at {address} within {CONNECT_SECONDS:g} s; "
+            "check the address and that the scheduler is running"
+        ) from error
+
+
+def _check_versions(client: Any) -> None:
+    """Another release could give other plans, and none at all would fail every scenario."""
+    ours = version("wss-smbo")
+    for worker, theirs in client.run(version, "wss-smbo", on_error="return").items():
+        # A worker that has just died is no reason to stop.
+        if theirs != ours and isinstance(theirs, str | ImportError):
+            found = f"wss-smbo {theirs}" if isinstance(theirs, str) else "no wss-smbo"
+            raise ValueError(f"the Dask worker {worker} has {found}; install version {ours} there")
+
+
+def _run_for(study: str, job: bytes) -> bytes:
+    """Solve outside the Dask worker: the solvers are not thread-safe, and a crash spares it."""
+    return _STUDIES.setdefault(study, Processes()).run(job)
+
+
+def _close(study: str) -> None:
+    # The closed entry stays, so that a job that arrives late starts no new process.
+    _STUDIES.setdefault(study, Processes()).close()
+
+
+def _on_cluster(
+    client: Any, address: str, jobs: Mapping[str, Job]
+) -> Generator[tuple[str, Any], None, None]:
+    study = uuid.uuid4().hex
+    finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    names = {}
+    try:
+        for number, (name, job) in enumerate(jobs.items()):
+            key = f"scenario-{study}-{number}"
+            future = client.submit(_run_for, study, pickle.dumps(job), key=key, priority=-number)
+            future.add_done_callback(finished.put)
+            names[future] = name
+        while names:
+            future = _next_finished(client, address, finished)
+            try:
+                # The worker that holds the value may have died since; then Dask computes it again.
+                value = pickle.loads(future.result(timeout=CONNECT_SECONDS))
+            except TimeoutError:
+                future.add_done_callback(finished.put)
+                continue
+            except Exception as error:
+                if future.cancelled() or client.status != "running":
+                    raise _lost(address) from error
+                value = Failure.of(error)
+            yield names.pop(future), value
+            future.release()
+    finally:
+        if client.status == "running":
+            with suppress(OSError):
+                client.cancel(list(names))
+                client.run(_close, study, on_error="ignore")
+
+
+def _next_finished(client: Any, address: str, finished: queue.SimpleQueue[Any]) -> Any:
+    staffed = time.monotonic()
+    while True:
+        with suppress(queue.Empty):
+            return finished.get(timeout=_POLL_SECONDS)
+        if client.status != "running":
+            raise _lost(address)
+        if client.nthreads():
+            staffed = time.monotonic()
+        elif time.monotonic() - staffed > NO_WORKER_SECONDS:
+            raise ConnectionError(
+                f"the Dask cluster at {address} has had no worker for {NO_WORKER_SECONDS:g} s; "
+                "start one and run again"
+            )
+
+
+def _lost(address: str) -> ConnectionError:
+    return ConnectionError(f"the Dask scheduler at {address} was lost; run again to go on")
