@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from wss.bundled import example_path
     from wss.case import Case, CaseError
     from wss.checking import Check, check
+    from wss.diagnosis import Explanation, explain
     from wss.files import read_case, write_case
     from wss.matrices import dilution_matrix, flow_vectors, graph_matrix
     from wss.model.pyomo_model import build_model
@@ -28,6 +29,7 @@ _MODULES = {
     "bundled": ("example_path",),
     "case": ("Case", "CaseError"),
     "checking": ("Check", "check"),
+    "diagnosis": ("Explanation", "explain"),
     "files": ("read_case", "write_case"),
     "matrices": ("dilution_matrix", "flow_vectors", "graph_matrix"),
     "model.pyomo_model": ("build_model",),

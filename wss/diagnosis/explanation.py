@@ -1,0 +1,243 @@
+"""`explain`: why a plan is infeasible, and what would mend the case."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from wss.case import Case
+from wss.diagnosis.effort import Effort
+from wss.diagnosis.relaxation import Change, Relaxation, changed, rounded, tidy_relaxation, unit_of
+from wss.diagnosis.search import Remedy, Search
+from wss.diagnosis.slacks import Slacks
+from wss.diagnosis.wording import PROOFS, Wording, by_limit, listed, sentence
+from wss.model.judge import Judge
+from wss.model.network import Floats
+from wss.model.state import Decisions
+from wss.plan import Plan, plan_of
+from wss.solvers import work
+
+_COLUMNS = {"year": "int64", "season": str, "id": str, "limit": str, "bound": float}
+_MOST_TOLD = 3
+_MOST_ALTERNATIVES = 8
+# Of the limits that press on a remedy, those with less than this leverage are rounding.
+_LEAST_LEVERAGE = 1e-5
+_OWN_FUNCTIONS = "Constraint functions are beyond the model: they are neither examined nor relaxed."
+
+
+def _table(case: Case, changes: Sequence[Change]) -> pd.DataFrame:
+    rows = [
+        (*case.periods[period], id, limit, bound, needed, unit_of(case, id, limit))
+        for period, id, limit, bound, needed in changes
+    ]
+    types = _COLUMNS | {"needed": float, "unit": str}
+    return pd.DataFrame(rows, columns=list(types)).astype(types)
+
+
+class Explanation:
+    """Why a case has no feasible plan. Get one from `explain`.
+
+    `proven` is True only if no plan can exist. `plan` is a feasible plan, not the cheapest, of the
+    case with `relaxations` applied, which is `plan.case`; it is None if none was found.
+    """
+
+    def __init__(
+        self,
+        case: Case,
+        headline: str,
+        reasons: Sequence[str] = (),
+        *,
+        proven: bool = False,
+        plan: Plan | None = None,
+        options: Sequence[Sequence[Change]] = (),
+        bottleneck: Sequence[Change] = (),
+    ) -> None:
+        self.proven, self.headline, self.reasons, self.plan = proven, headline, tuple(reasons), plan
+        self._case, self._options, self._bottleneck = case, options, bottleneck
+
+    def __repr__(self) -> str:
+        return f"<Explanation: {self.headline}>"
+
+    def __str__(self) -> str:
+        return "\n".join([self.headline, *(textwrap.indent(text, "- ") for text in self.reasons)])
+
+    @property
+    def relaxations(self) -> pd.DataFrame:
+        """The smallest change found that mends the case: a row for each limit and period."""
+        return _table(self._case, self._options[0] if self._options else [])
+
+    @property
+    def alternatives(self) -> pd.DataFrame:
+        """Other changes, the smallest first. The rows of one `option` together mend the case."""
+        others = self._options[1:]
+        table = _table(self._case, [change for option in others for change in option])
+        table.insert(0, "option", np.repeat(np.arange(len(others)) + 1, [*map(len, others)]))
+        return table
+
+    @property
+    def bottleneck(self) -> pd.DataFrame:
+        """The limits that together force the relaxations, those included."""
+        return _table(self._case, self._bottleneck).drop(columns="needed")
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """All of it but the plan, ready for JSON."""
+        told = {"proven": self.proven, "headline": self.headline, "reasons": list(self.reasons)}
+        tables = ("relaxations", "alternatives", "bottleneck")
+        return told | {name: getattr(self, name).to_dict("records") for name in tables}
+
+
+def explain(plan: Plan, *, time_limit: float | None = None) -> Explanation:
+    """Say why the plan's case cannot be met, and find the smallest change of limits that mends it.
+
+    If the case has a feasible plan after all and the search comes upon it, that is the answer.
+    The case is not changed. The result repeats, unless `time_limit` (seconds) cuts it short.
+    """
+    if not isinstance(plan, Plan):
+        raise TypeError(f"expected a Plan, not {type(plan).__name__}; get one from solve")
+    if time_limit is not None and not 0 < time_limit <= math.inf:
+        raise ValueError(f"the time limit must be above 0 seconds, not {time_limit!r}")
+    if plan.feasible:
+        return Explanation(plan.case, "The plan is feasible: it keeps every limit.", plan=plan)
+    deadline = time.monotonic() + (time_limit or math.inf)
+    with threadpool_limits(1):
+        return _Inquiry(plan, Effort(lambda: deadline - time.monotonic())).explanation()
+
+
+def _limits(slacks: Slacks, order: Any, moves: Floats) -> list[Change]:
+    needed = slacks.bound + slacks.direction * moves
+    columns = slacks.period, slacks.owner, slacks.name, slacks.bound, needed
+    return [Change(*row) for row in zip(*(c[order].tolist() for c in columns), strict=True)]
+
+
+class _Inquiry:
+    def __init__(self, plan: Plan, effort: Effort) -> None:
+        self._plan, self._effort = plan, effort
+        self._words = Wording(plan._judge.network)
+        self._notes = [_OWN_FUNCTIONS] if plan._judge.own_terms is not None else []
+        #: Changes that come before any search, because nothing else can make up for them.
+        self._forced: list[Change] = []
+        self._slacks, self._search = Slacks(plan._judge), None
+        self._look(plan._decisions)
+
+    def _look(self, start: Decisions) -> None:
+        slacks, trial = self._slacks, self._slacks.trial(start)
+        self._remedies = [Remedy.of(slacks, trial)] if trial.sound else []
+        mended = trial.sound and not trial.miss.any()
+        # Building the model cannot be broken off, so it must fit into the time.
+        if mended or self._effort.seconds_left() < work.building(slacks.judge):
+            return
+        self._search: Search | None = Search(slacks, self._effort, seed=0)
+        self._search.run(start)
+        self._remedies = self._search.ranked()
+        if not self._remedies and not self._forced and self._lessen_evaporation(self._search):
+            self._slacks, self._search = Slacks(Judge(changed(self._plan.case, self._forced))), None
+            self._look(start)
+
+    def _lessen_evaporation(self, search: Search) -> bool:
+        net, uncovered = search.elastic.network, search.elastic.uncovered_evaporation()
+        if uncovered is None:
+            return False
+        evaporation, ids = net.get("reservoirs", "evaporation"), net.case.ids("reservoirs")
+        for i, t in np.argwhere(uncovered > 1e-7).tolist():
+            # A reservoir that dries out to the last drop would have no finite salinity.
+            move = 0.999 * (evaporation[i, t] - uncovered[i, t]) - evaporation[i, t]
+            needed = max(float(rounded(evaporation[i, t], move)), 0.0)
+            self._forced.append(Change(t, ids[i], "evaporation", float(evaporation[i, t]), needed))
+        return bool(self._forced)
+
+    def explanation(self) -> Explanation:
+        if self._remedies and not self._remedies[0].groups and not self._forced:
+            return self._feasible_after_all(self._remedies[0])
+        proof = "quantities" if self._forced else self._search and self._search.proof
+        lead = "No plan can keep every limit" if proof else "No feasible plan was found"
+        closing = [PROOFS[proof or None], *self._notes]
+        if self._effort.stopped:
+            closing.append("The time limit cut this diagnosis short.")
+        options = self._options()
+        if not options:
+            reasons = ["No relaxation that mends the case was found.", *closing]
+            return Explanation(self._plan.case, f"{lead}.", reasons, proven=bool(proof))
+
+        words, (remedy, first) = self._words, options[0]
+        changes = [self._forced + relaxation.changes for _, relaxation in options]
+        groups, bottleneck = by_limit(changes[0]), self._bottleneck(remedy, changes[0])
+        headline = f"{lead}: {'' if proof else 'in the closest one, '}{words.miss(groups[0])}"
+        if len(groups) > 1:
+            more = "1 more limit is" if len(groups) == 2 else f"{len(groups) - 1} more limits are"
+            headline += f", and {more} missed"
+        told = [words.miss(g) + words.recurrence(g) for g in groups[:_MOST_TOLD]]
+        if len(changes[0]) == 1:
+            told = []
+        moved = {(change.id, change.limit) for change in changes[0]}
+        if others := [limit for limit in bottleneck if (limit.id, limit.limit) not in moved]:
+            told.append(words.bottleneck(others))
+        told += filter(None, map(words.cause, groups[:_MOST_TOLD]))
+        told += self._shortfall(changes[0])
+        told.append(f"the smallest mend found: {words.mend(changes[0])}")
+        told += [f"or instead: {words.mend(option)}" for option in changes[1 : 1 + _MOST_TOLD]]
+        if rest := changes[1 + _MOST_TOLD :]:
+            names = (f'the {c.limit} of "{c.id}"' for option in rest for c in option)
+            told.append(f"other mends move {listed(list(dict.fromkeys(names)), joint='or')}")
+        return Explanation(
+            self._plan.case,
+            sentence(headline),
+            [*map(sentence, told), *closing],
+            proven=bool(proof),
+            plan=first.plan,
+            options=changes,
+            bottleneck=bottleneck,
+        )
+
+    def _options(self) -> list[tuple[Remedy, Relaxation]]:
+        """The best remedies that hold up, leaving out those that contain a smaller one."""
+        options: list[tuple[Remedy, Relaxation]] = []
+        for remedy in self._remedies:
+            if options and (
+                len(options) > _MOST_ALTERNATIVES
+                or len(remedy.groups) > len(options[0][0].groups)
+                or self._effort.stopped
+            ):
+                break
+            if relaxation := tidy_relaxation(self._slacks, remedy, self._search):
+                options.append((remedy, relaxation))
+        return options
+
+    def _bottleneck(self, remedy: Remedy, changes: list[Change]) -> list[Change]:
+        """The changed limits, then those that press on them, the strongest first."""
+        if remedy.pressure is None:
+            return changes
+        order = np.argsort(-remedy.pressure.round(9), kind="stable")
+        order = order[remedy.pressure[order] > _LEAST_LEVERAGE]
+        cells = {change[:3] for change in changes}
+        pressing = _limits(self._slacks, order, 0 * remedy.pressure)
+        return changes + [limit for limit in pressing if limit[:3] not in cells]
+
+    def _shortfall(self, changes: list[Change]) -> list[str]:
+        search = self._search
+        if search is None or search.proof != "quantities":
+            return []
+        if all(change.limit == "demand" for change in changes):
+            return []
+        cuts = search.shortfall()
+        if cuts is None or not cuts.any():
+            return []
+        return [self._words.shortfall(_limits(self._slacks, cuts > 0, cuts))]
+
+    def _feasible_after_all(self, remedy: Remedy) -> Explanation:
+        case, found = self._plan.case, plan_of(self._plan._judge, remedy.trial.decisions)
+        if found.feasible:
+            advice = "For the cheapest one, solve with the hybrid method and give it more time."
+            headline = "The case has a feasible plan, but this is not one."
+            return Explanation(case, headline, [advice], plan=found)
+        rows = self._plan.violations.query("limit == 'constraint'")["id"].tolist()
+        reasons = [f"This plan breaks their {listed(rows)}."] if rows else []
+        headline = "The case's own limits can be met, but no plan was found that also meets the "
+        return Explanation(case, f"{headline}constraint functions.", [*reasons, *self._notes])

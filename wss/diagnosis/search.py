@@ -1,0 +1,223 @@
+"""Search for the fewest limits, and the smallest moves of them, that let a plan exist."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from wss.diagnosis.descent import FIRM, Descent
+from wss.diagnosis.effort import Effort
+from wss.diagnosis.elastic import Elastic, Step, Terms
+from wss.diagnosis.proof import salt_rules_out, unreachable_limit
+from wss.diagnosis.slacks import Groups, Slacks, Trial
+from wss.model.bounds import search_ceilings
+from wss.model.network import TOLERANCE, Floats
+from wss.model.state import Decisions
+from wss.solvers import work
+
+Proof = Literal["quantities", "supplies", "blending"]
+
+# A limit that the LP moves by less than this share of max(1, its size) proves nothing.
+_PROOF_MARGIN = 3 * TOLERANCE
+_NO_PRESSURE = 1e-7
+_RESTARTS = 4
+# The work that the search may start: so much for any case, and more for a large one.
+_LEAST_WORK, _MOST_WORK, _LPS_OF_WORK = 0.6, 6.0, 120
+
+
+@dataclass
+class Remedy:
+    """A sound plan, the groups of limits that it breaks, and what presses on them."""
+
+    trial: Trial
+    groups: Groups
+    size: float
+    pressure: Floats | None = field(default=None, repr=False)
+
+    @classmethod
+    def of(cls, slacks: Slacks, trial: Trial, pressure: Floats | None = None) -> Remedy:
+        return cls(trial, slacks.groups(trial.miss > 0), slacks.size(trial), pressure)
+
+    def beats(self, other: Remedy) -> bool:
+        return (len(self.groups), self.size * 1.001) < (len(other.groups), other.size)
+
+
+class Search:
+    """`remedies` holds the best plan found for each set of groups; the empty set is feasibility."""
+
+    def __init__(self, slacks: Slacks, effort: Effort, seed: int) -> None:
+        self.slacks, self.effort = slacks, effort
+        self._rng = np.random.default_rng(seed)
+        self.elastic = Elastic(slacks, effort)
+        self._descent = Descent(self.elastic, self._rng)
+        self.remedies: dict[Groups, Remedy] = {}
+        self.best: Remedy | None = None
+        self.proof: Proof | None = None
+        #: Sets of groups of which any remedy must move one: for certain, and as far as was seen.
+        self._conflicts: list[Groups] = []
+        self._suspects: list[Groups] = []
+        self._tried: set[Groups] = set()
+        self._has_salt = bool(self.slacks.salty.any())
+        one_lp = work.linear(self.elastic.size, self.elastic.size // 50, False)
+        self._budget = float(np.clip(_LPS_OF_WORK * one_lp, _LEAST_WORK, _MOST_WORK))
+
+    def _within(self, share: float) -> bool:
+        return not self.effort.stopped and self.effort.work < share * self._budget
+
+    @property
+    def _found_feasible(self) -> bool:
+        return self.best is not None and not self.best.groups
+
+    def _note(self, trial: Trial, pressure: Floats | None = None) -> None:
+        if not trial.sound:
+            return
+        remedy = Remedy.of(self.slacks, trial, pressure)
+        groups = remedy.groups
+        if groups not in self.remedies or remedy.beats(self.remedies[groups]):
+            self.remedies[groups] = remedy
+        elif self.remedies[groups].pressure is None:
+            self.remedies[groups].pressure = pressure
+        if self.best is None or remedy.beats(self.best):
+            self.best = self.remedies[groups]
+
+    def ranked(self) -> list[Remedy]:
+        return sorted(
+            self.remedies.values(), key=lambda r: (r is not self.best, len(r.groups), r.size)
+        )
+
+    def _pressed(self, pressure: Floats) -> Groups:
+        return self.slacks.groups(pressure > _NO_PRESSURE)
+
+    def _misses(self, step: Step) -> Floats:
+        """The moves of an LP that are too large to be rounding."""
+        moves = step.x[self.elastic.slack]
+        return moves * (moves > _PROOF_MARGIN * np.maximum(np.abs(self.slacks.bound), 1))
+
+    def run(self, start: Decisions, *, alternatives: bool = True) -> None:
+        slacks = self.slacks
+        first = slacks.trial(start)
+        self._note(first)
+        everything = Terms(np.ones(len(slacks)), slacks.room)
+        if self._found_feasible or (water := self.elastic.quantities(everything)) is None:
+            return
+        if (moves := self._misses(water)).any() and water.bound > _NO_PRESSURE:
+            self.proof = "quantities"
+        elif unreachable_limit(self.elastic.network):
+            self.proof = "supplies"
+        if moves.any():
+            self._suspects.append(self._pressed(water.pressure))
+        self._explore(first, everything, water.bound)
+        if not (self.proof or self._found_feasible):
+            if salt_rules_out(self.elastic.equations, self.effort):
+                self.proof = "blending"
+            for _ in range(_RESTARTS):
+                if not (self.proof or self._found_feasible) and self._within(0.5):
+                    self._explore(self._random_trial(), everything, 0)
+        if self.best is not None and not self._found_feasible:
+            self._try(self.best.groups)
+            self._swap(alternatives)
+        if self._found_feasible:
+            self.proof = None
+
+    def _random_trial(self) -> Trial:
+        net, rng = self.elastic.network, self._rng
+        ceilings = search_ceilings(net)
+        least, most = net.get("plants", "removal_min"), net.get("plants", "removal_max")
+        flow = (
+            np.minimum(ceilings.flow, self.slacks.usual_water)
+            * rng.random(ceilings.flow.shape) ** 3
+        )
+        return self.slacks.trial(Decisions(flow, rng.uniform(least, most), 0 * ceilings.spill))
+
+    def _explore(self, start: Trial, terms: Terms, floor: float) -> None:
+        """Let every limit move, which shows the ones that have to."""
+        if end := self._descent.run(start, terms, floor, exploring=True):
+            self._note(end.trial)
+            self._suspects.append(
+                self._pressed(end.pressure) | self.slacks.groups(end.trial.miss > 0)
+            )
+
+    def terms(self, groups: Groups) -> Terms:
+        """Only these groups may move."""
+        slacks, soft = self.slacks, self.slacks.of(groups)
+        held = ~soft & (~slacks.salty | (slacks.quantity == "removal"))
+        return Terms(np.where(soft, 1, FIRM), np.where(held, 0, slacks.room))
+
+    def _try(self, groups: Groups) -> None:
+        """Look for a plan that breaks these groups alone."""
+        assert self.best is not None
+        self._tried.add(groups)
+        slacks, soft, floor = self.slacks, self.slacks.of(groups), 0.0
+        if (check := self.elastic.quantities(Terms(1.0 * ~soft, slacks.room))) is None:
+            return
+        if self._misses(check)[~soft].any():
+            known = self._suspects if len(self.elastic.switches) else self._conflicts
+            known.append(self._pressed(check.pressure))
+            return
+        terms = self.terms(groups)
+        if self.proof == "quantities" and (water := self.elastic.quantities(terms)) is not None:
+            floor = water.bound
+        else:
+            water = None
+        if (end := self._descent.run(self.best.trial, terms, floor)) is None:
+            return
+        pressure = end.pressure
+        if water is not None and slacks.size(end.trial) <= water.objective * 1.001:
+            # The water alone accounts for this remedy, and its duals are exact.
+            pressure = water.pressure
+        self._note(end.trial, pressure if end.clean else None)
+        self._suspects.append(self._pressed(pressure) | (groups if end.clean else frozenset()))
+
+    def _swap(self, alternatives: bool) -> None:
+        """Try single groups, then the best set with a group dropped or swapped for another."""
+        while self._within(1) and not self._found_feasible:
+            if (groups := self._next(alternatives)) is None:
+                return
+            self._try(groups)
+
+    def _next(self, alternatives: bool) -> Groups | None:
+        assert self.best is not None
+        best, slacks = self.best, self.slacks
+        if best.groups not in self._tried:
+            return best.groups
+        leverage = np.zeros(len(slacks.keys))
+        if best.pressure is not None:
+            np.maximum.at(leverage, slacks.group, best.pressure * (slacks.room > 0))
+        pool = frozenset().union(*self._suspects, *self._conflicts) & slacks.groups(slacks.room > 0)
+        if len(best.groups) == 1 and not alternatives:
+            # Only a limit with more leverage than the one that moves can do with a smaller move.
+            pool = frozenset(group for group in pool if leverage[group] > 1.001)
+        kept = [best.groups - {group} for group in sorted(best.groups)[:20]]
+        options = {frozenset([group]) for group in pool} | {rest for rest in kept if rest}
+        if alternatives and len(best.groups) <= 4:
+            options |= {rest | {group} for rest in kept for group in pool}
+        options = {
+            groups
+            for groups in options - self._tried
+            if all(groups & conflict for conflict in self._conflicts)
+        }
+
+        def promise(groups: Groups) -> tuple[object, ...]:
+            missed = sum(not groups & suspects for suspects in self._suspects)
+            return missed, len(groups), -leverage[list(groups)].sum(), sorted(groups)
+
+        return min(options, key=promise, default=None)
+
+    def settle(self, remedy: Remedy, cut: Floats) -> Trial | None:
+        """The remedy's plan again, with demands cut by exactly the given amounts."""
+        terms, demands = self.terms(remedy.groups), self.slacks.demand
+        price = np.where(demands, 0, terms.price)
+        terms = Terms(price, np.where(demands, cut, terms.room), cut * demands)
+        rest = float((remedy.trial.miss / self.slacks.scale)[~demands].sum())
+        end = self._descent.run(remedy.trial, terms, rest)
+        return end.trial if end is not None and end.clean else None
+
+    def shortfall(self) -> Floats | None:
+        """The least cut of demands with which the quantities keep every other limit, if any."""
+        slacks = self.slacks
+        found = self.elastic.quantities(
+            Terms(slacks.scale, np.where(slacks.demand, slacks.room, 0))
+        )
+        return None if found is None else self._misses(found)
