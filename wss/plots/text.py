@@ -42,9 +42,11 @@ def number(value: float, digits: int = 4) -> str:
     return text.rstrip("0").rstrip(".") if decimals else text
 
 
-def money(cost: float) -> str:
-    """M$ to two decimals, or to three significant digits if that shows more."""
-    return f"{cost:,.2f}".replace("-", "−") if abs(cost) >= 1 else number(round(cost, 6), 3)
+def money(cost: float, decimals: int = 2) -> str:
+    """M$ to so many decimals; a small sum keeps as many significant digits as 1 M$ would."""
+    if abs(cost) < 1:
+        return number(round(cost, 6), decimals + 1)
+    return f"{cost:,.{decimals}f}".replace("-", "−")
 
 
 def period_names(periods: tuple[tuple[int, str], ...]) -> list[str]:

@@ -1,0 +1,103 @@
+"""Bar charts of money and water."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from wss.model.network import TOLERANCE, Floats
+from wss.plan import Plan
+from wss.plots import series, style
+from wss.plots.text import money
+
+COST_NAMES = {
+    "conveyance": "Conveyance",
+    "supply": "Water supply",
+    "running": "Running",
+    "levy": "Aquifer levy",
+    "quality": "Salt removal",
+    "shortage": "Shortage",
+    "extra": "Own terms",
+}
+_BAR = 0.36
+
+
+def cost_breakdown(plan: Plan, *, ax: Axes | None = None) -> Figure:
+    """The discounted cost by kind, largest first."""
+    series.network_of(plan)
+    costs = sorted(plan.cost_breakdown.items(), key=lambda item: item[1])
+    amounts = [cost for _, cost in costs]
+    ax = ax or style.new_axes((5.0, 0.8 + 0.3 * max(len(costs), 2)), (1.2, 0.45, 0.14, 0.05))
+    ax.barh(range(len(costs)), amounts, height=0.62, color=style.BLUE)
+    ax.set_yticks(range(len(costs)), [COST_NAMES.get(name, name) for name, _ in costs])
+    low, high = min([0, *amounts]), max([0, *amounts])
+    span = high - low or 1
+    for row, cost in enumerate(amounts):
+        text = money(cost) + (f" ({cost / plan.cost:.0%})" if low == 0 < plan.cost else "")
+        place = max(cost, 0) + 0.02 * span, row
+        ax.text(*place, text, va="center", fontsize=style.FONT_SIZE, color=style.INK)
+    if not costs:
+        style.note(ax, "Nothing has a cost")
+    ax.set(xlim=(low, high + 0.42 * span), ylim=(-0.6, max(len(costs), 2) - 0.4))
+    style.plain_ticks(ax.xaxis)
+    return style.finish(ax, "Discounted cost (M$)", "", grid="x")
+
+
+def supply_mix(plan: Plan, *, ax: Axes | None = None) -> Figure:
+    """Each period's water by its origin, against demand. Filling a reservoir counts below zero."""
+    net = series.network_of(plan)
+    ax = ax or style.new_axes(style.WIDE)
+    amounts = np.vstack([series.node_values(plan, "supply", "supplies"), series.released(plan)])
+    names = list(net.node_ids[: net.reservoirs.stop])
+    names[net.reservoirs] = [f"{name} (net release)" for name in names[net.reservoirs]]
+    entries = _stack(ax, names, amounts, style.PALETTE)
+    left, demand = np.arange(net.periods) - _BAR - 0.06, net.demand.sum(axis=0)
+    line = ax.hlines(demand, left, left + 2 * _BAR + 0.12, color=style.INK, linewidth=1.8)
+    style.legend(ax, [*entries, (line, "Demand")])
+    return style.finish(ax, style.period_axis(ax, plan.case.periods), "Water (MCM per period)")
+
+
+def shortage(plan: Plan, *, ax: Axes | None = None) -> Figure:
+    """The demand that goes unmet in each period, by zone."""
+    unmet = series.unmet_demand(plan)
+    ax = ax or style.new_axes()
+    colours = style.RED, style.SKY, style.PURPLE, style.BLUE, style.YELLOW, style.GREEN
+    style.legend(ax, _stack(ax, plan.case.ids("zones"), unmet, colours))
+    if not unmet.any():
+        ax.set_ylim(0, 1)
+        style.note(ax, "All demand is met")
+    return style.finish(ax, style.period_axis(ax, plan.case.periods), "Shortage (MCM per period)")
+
+
+def _stack(
+    ax: Axes, names: Sequence[str], amounts: Floats, colours: Sequence[str]
+) -> list[tuple[Artist, str]]:
+    """Stack the largest rows as bars and the others as one. Returns the legend's entries."""
+    sizes = np.abs(amounts).sum(axis=1)
+    order = [row for row in np.argsort(-sizes, kind="stable") if sizes[row] > TOLERANCE]
+    layers = [(names[row], amounts[row], c) for row, c in zip(order, colours, strict=False)]
+    if rest := order[len(colours) :]:
+        name = names[rest[0]] if len(rest) == 1 else f"{len(rest):,} others"
+        layers.append((name, amounts[rest].sum(axis=0), style.GREY))
+    periods = amounts.shape[1]
+    above, below = np.zeros(periods), np.zeros(periods)
+    x = np.arange(periods)[:, None] + [-_BAR, _BAR, _BAR, -_BAR]
+    for name, values, colour in layers:
+        base = np.where(values < 0, below, above)
+        y = base[:, None] + values[:, None] * [0, 0, 1, 1]
+        bars = PolyCollection(list(np.dstack([x, y])), facecolors=colour, edgecolors="white")
+        bars.set(linewidth=0.6 if periods < 40 else 0, label=style.label(name))
+        bars.sticky_edges.y.append(0)
+        ax.add_collection(bars)
+        above, below = above + np.maximum(values, 0), below + np.minimum(values, 0)
+    if below.min() < -TOLERANCE:
+        ax.axhline(0, color=style.MUTED, linewidth=0.8)
+    ax.autoscale_view()
+    style.plain_ticks(ax.yaxis)
+    return [(Patch(facecolor=colour), name) for name, _, colour in layers]

@@ -1,0 +1,89 @@
+"""The network as the report draws it: one SVG, and the numbers that restyle it for a period."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+
+from wss.model.network import Floats
+from wss.plots import drawing as shared
+from wss.plots import style
+from wss.plots.drawing import Drawing
+from wss.plots.layout import Points, has_map
+from wss.plots.text import number, period_names, printable
+
+
+def _pair(point: complex) -> str:
+    return f"{point.real:.1f} {point.imag:.1f}"
+
+
+def _outline(corners: Points) -> str:
+    return "M" + " ".join(f"{corner.real:.2f} {corner.imag:.2f}" for corner in corners) + "Z"
+
+
+def _by_period(values: Floats, digits: int = 4) -> list[str]:
+    """A line of numbers for each period, which the script splits only when it shows that one."""
+    line = " ".join([f"%.{digits}g"] * len(values))
+    return [line % tuple(row) for row in values.T.tolist()]
+
+
+def network_view(drawing: Drawing, period: int, price: Floats | None) -> dict[str, Any]:
+    net, flow = drawing.net, drawing.flow[:, period]
+    widths = drawing.widths(flow)
+    curves = zip(drawing.tails, drawing.controls, drawing.heads, strict=True)
+    paths = [f"M{_pair(a)}Q{_pair(control)} {_pair(b)}" for a, control, b in curves]
+    colours = drawing.pipe_colours(period)
+    turns = np.angle(drawing.directions, deg=True)
+    arrows = [
+        (f"translate({_pair(place)}) rotate({turn:.0f})", f"{size:.1f}", colour)
+        for place, turn, size, colour in zip(
+            drawing.along(drawing.marks), turns, drawing.arrow_sizes(flow), colours, strict=True
+        )
+    ]
+    fills = drawing.colours(drawing.salinity[:, period], "#fff")
+    low, high = drawing.salinity_range
+    ticks = [tick for tick in MaxNLocator(5).tick_values(low, high) if low <= tick <= high]
+    flows = []
+    if drawing.shows_flows:
+        flows = [
+            (p, number(q, 3) if q else "") for p, q in zip(drawing.flow_places, flow, strict=True)
+        ]
+    return {
+        "drawing": drawing,
+        "width": shared.WIDTH,
+        "has_map": has_map(net),
+        "period": period,
+        "periods": period_names(net.case.periods),
+        "shapes": {k: _outline(shape) for k, shape in shared.SHAPES.items() if k in drawing.kinds},
+        "arrow": _outline(shared.ARROW),
+        "pipes": list(zip(paths, widths.round(1), colours, strict=True)),
+        "arrows": arrows if drawing.shows_arrows else [],
+        "flows": flows,
+        "nodes": list(zip(map(_pair, drawing.nodes), drawing.kinds, fills, strict=True)),
+        "rings": [
+            (node, drawing.nodes[node], drawing.shortage[node, period] > 0)
+            for node in np.flatnonzero(drawing.shortage.any(axis=1))
+        ],
+        "flow_key": [(flow, float(drawing.widths(np.array(flow)))) for flow in drawing.flow_key()],
+        "salinity_key": [(tick, 100 * (tick - low) / (high - low)) for tick in ticks],
+        "data": {
+            "nodes": [printable(name) for name in net.node_ids],
+            "kinds": drawing.kinds,
+            "pipes": [printable(name) for name in net.pipe_ids],
+            "tails": net.tail.tolist(),
+            "heads": net.head.tolist(),
+            "flow": _by_period(drawing.flow, 5),
+            "pipeSalinity": _by_period(drawing.pipe_salinity),
+            "salinity": _by_period(drawing.salinity),
+            "shortage": _by_period(drawing.shortage),
+            "price": None if price is None else _by_period(price),
+            "colours": shared.SALINITY_COLOURS,
+            "salinityRange": drawing.salinity_range,
+            "widthPerFlow": drawing.widest / drawing.most_flow,
+            "thinnest": shared.THINNEST,
+            "idle": {"width": shared.IDLE_WIDTH, "colour": style.GREY},
+            "arrow": [shared.ARROW_PER_WIDTH, drawing.least_arrow],
+        },
+    }

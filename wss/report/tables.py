@@ -1,0 +1,220 @@
+"""The report's tables. A long one keeps its most important rows, and counts the others."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from wss.model.network import TOLERANCE, Floats
+from wss.plan import Plan
+from wss.plots import series
+from wss.plots.text import money, number, period_name
+
+_MOST_ROWS, _MOST_LIMITS = 15, 12
+_LIMIT_NAMES = {
+    "demand": "Demand",
+    "balance": "Water balance",
+    "total_max": "Total over the horizon",
+    "running_min": "Minimum when running",
+    "constraint": "Own constraint",
+}
+
+
+class Table(NamedTuple):
+    """The arguments of the templates' `table` macro."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[Any]]
+    left: int = 1
+    more: int = 0
+
+
+def _first(header: Sequence[str], rows: Sequence[Sequence[Any]], left: int = 1) -> Table:
+    return Table(header, rows[:_MOST_ROWS], left, len(rows) - _MOST_ROWS)
+
+
+def _fixed(values: Any, digits: int = 4) -> list[str]:
+    """A column with the same decimals in each row, so that its points line up."""
+    values = np.asarray(values, dtype=float)
+    top = np.abs(values[np.isfinite(values)]).max(initial=0)
+    decimals = int(np.clip(digits - 1 - np.floor(np.log10(top)), 0, 6)) if top > TOLERANCE else 0
+    return [
+        f"{round(value, decimals) + 0:,.{decimals}f}".replace("-", "−")
+        if np.isfinite(value)
+        else "–"
+        for value in values
+    ]
+
+
+def _ratio(top: Floats, bottom: Floats) -> Floats:
+    return top / np.where(bottom > TOLERANCE, bottom, np.nan)
+
+
+def _mean(values: Floats, weights: Floats) -> Floats:
+    weights = np.where(np.isfinite(values), weights, 0)
+    return _ratio((np.where(weights > 0, values, 0) * weights).sum(axis=1), weights.sum(axis=1))
+
+
+def _delivered(plan: Plan) -> Floats:
+    return series.network_of(plan).get("zones", "demand") - series.unmet_demand(plan)
+
+
+def _costs(plan: Plan) -> Floats:
+    """Each period's discounted cost."""
+    return series.node_values(plan, "cost").sum(axis=0) + series.pipe_values(plan, "cost").sum(0)
+
+
+def water_balance(plan: Plan) -> dict[str, Any]:
+    net, unmet, delivered = series.network_of(plan), series.unmet_demand(plan), _delivered(plan)
+    spent = (_costs(plan) / net.discount).sum()
+    penalties = (series.node_values(plan, "cost", "zones") / net.discount).sum()
+    return {
+        "demand": net.demand.sum(),
+        "delivered": delivered.sum(),
+        "unmet": unmet.sum(),
+        "short_zones": int(unmet.any(axis=1).sum()),
+        "short_periods": int(unmet.any(axis=0).sum()),
+        "unit_cost": float(_ratio(spent - penalties, delivered.sum())),
+    }
+
+
+def years(plan: Plan) -> Table:
+    names, year = np.unique([year for year, _ in plan.case.periods], return_inverse=True)
+    by_period = _delivered(plan).sum(axis=0), series.unmet_demand(plan).sum(axis=0), _costs(plan)
+    columns = [_fixed(np.bincount(year, values)) for values in by_period]
+    header = "Year", "Delivered (MCM)", "Shortage (MCM)", "Cost (M$)"
+    return Table(header, list(zip(map(str, names), *columns, strict=True)))
+
+
+def supplies(plan: Plan) -> Table:
+    net = series.network_of(plan)
+    supply = series.node_values(plan, "supply", "supplies")
+    total, cost = supply.sum(axis=1), series.node_values(plan, "cost", "supplies")
+    ids = net.node_ids[net.supplies]
+    columns = {
+        "Supply": ids,
+        "Kind": [plan.case.kind(name) for name in ids],
+        "Water (MCM)": _fixed(total),
+        "Share (%)": _fixed(100 * _ratio(total, total.sum()), 3),
+        "Cost (M$)": _fixed(cost.sum(axis=1)),
+        "Unit cost ($/m³)": _fixed(_ratio((cost / net.discount).sum(axis=1), total), 3),
+    }
+    rows = list(zip(*columns.values(), strict=True))
+    return _first(list(columns), [rows[row] for row in np.argsort(-total, kind="stable")], 2)
+
+
+def node_prices(plan: Plan, prices: Any) -> Floats:
+    """(nodes, periods), from a table whose rows run as those of `plan.nodes`."""
+    net = series.network_of(plan)
+    if list(prices.nodes["id"]) != list(net.node_ids) * net.periods:
+        raise ValueError("these prices are of another case than the plan")
+    return prices.nodes["price"].to_numpy(dtype=float).reshape(net.periods, -1).T
+
+
+def zones(plan: Plan, price: Floats | None) -> Table:
+    """Zones that fall short come first, and then the largest."""
+    net, salinity = series.network_of(plan), series.salinities(plan, "zones")
+    demand, unmet = net.get("zones", "demand"), series.unmet_demand(plan).sum(axis=1)
+    columns = {
+        "Zone": salinity.ids,
+        "Demand (MCM)": _fixed(demand.sum(axis=1)),
+        "Shortage (MCM)": _fixed(unmet),
+        "Mean salinity (mg/L)": _fixed(_mean(salinity.values, _delivered(plan))),
+        "Peak salinity (mg/L)": _fixed(np.fmax.reduce(salinity.values, axis=1)),
+        "Strictest limit (mg/L)": _fixed(np.fmin.reduce(salinity.high, axis=1)),
+    }
+    if price is not None:
+        columns["Mean price ($/m³)"] = _fixed(_mean(price[net.zones], demand), 3)
+        columns["Peak price ($/m³)"] = _fixed(np.fmax.reduce(price[net.zones], axis=1), 3)
+    rows = list(zip(*columns.values(), strict=True))
+    return _first(list(columns), [rows[row] for row in np.lexsort((-demand.sum(axis=1), -unmet))])
+
+
+def _limit_name(limit: str) -> str:
+    """Such as "Minimum final level" for level_final_min."""
+    words = limit.split("_")
+    if limit in _LIMIT_NAMES or words[-1] not in ("min", "max"):
+        return _LIMIT_NAMES.get(limit, limit)
+    return " ".join(["Minimum" if words[-1] == "min" else "Maximum", *reversed(words[:-1])])
+
+
+def _amount(value: float, unit: Any, digits: int = 5) -> str:
+    unit = unit if isinstance(unit, str) and unit != "fraction" else ""
+    return f"{number(round(value, 9), digits)} {unit}".rstrip()
+
+
+def _limits(frame: pd.DataFrame, **columns: Any) -> Table:
+    """Whose limit, which and when, and then a column for each function of a row."""
+    rows = [
+        (
+            row.id,
+            _limit_name(row.limit),
+            "–" if pd.isna(row.year) else period_name(int(row.year), row.season),
+            *(cell(row) for cell in columns.values()),
+        )
+        for row in frame.head(_MOST_LIMITS).itertuples()
+    ]
+    return Table(("Where", "Limit", "Period", *columns), rows, 3, len(frame) - len(rows))
+
+
+def violations(plan: Plan) -> Table:
+    columns = {
+        "Bound": lambda row: _amount(row.bound, row.unit),
+        "In this plan": lambda row: _amount(row.value, row.unit),
+        "Off by": lambda row: _amount(abs(row.value - row.bound), row.unit, 3),
+    }
+    return _limits(plan.violations, **columns)
+
+
+def relaxations(explanation: Any) -> Table:
+    columns = {
+        "Now": lambda row: _amount(row.bound, row.unit),
+        "Needed": lambda row: _amount(row.needed, row.unit),
+    }
+    return _limits(explanation.relaxations, **columns)
+
+
+def priced_limits(prices: Any) -> Table:
+    def saving(row: Any) -> str:
+        if row.unit == "fraction":
+            return f"{number(row.saving / 100, 3)} M$ per 0.01"
+        return f"{number(row.saving, 3)} M$ per {row.unit}"
+
+    columns = {"Bound": lambda row: _amount(row.bound, row.unit), "Saving if relaxed": saving}
+    if any(isinstance(note, str) and note for note in prices.limits["note"].head(_MOST_LIMITS)):
+        columns["Note"] = lambda row: row.note if isinstance(row.note, str) else ""
+    return _limits(prices.limits, **columns)
+
+
+def at_limits(plan: Plan) -> Table:
+    """The limits that the plan touches, for a report without prices."""
+    limits = plan._judge.limits
+    gap = np.abs(limits.values(plan._state)[:, plan._index] - limits.bound)
+    touched = gap <= 10 * TOLERANCE * np.maximum(np.abs(limits.bound), 1)
+    # A flow of zero and a demand that is met say nothing about what holds the plan back.
+    natural = (limits.bound == 0) & ~np.isin(limits.quantity, ["level", "volume"])
+    table = plan._limit_table(touched & ~natural)
+    groups = table.groupby(["id", "limit"], sort=False)
+    table = table.assign(periods=groups["bound"].transform("size")).loc[groups.head(1).index]
+    columns = {
+        "Bound": lambda row: _amount(row.bound, row.unit),
+        "Periods at the limit": lambda row: row.periods,
+    }
+    found = _limits(table.sort_values("periods", ascending=False, kind="stable"), **columns)
+    return found._replace(header=("Where", "Limit", "First reached", *columns))
+
+
+def stages(plan: Plan) -> Table:
+    rows = []
+    for stage in plan.run.stages if plan.run else ():
+        outcome = "no plan"
+        if stage.max_violation is not None:
+            outcome = "feasible" if stage.max_violation <= TOLERANCE else "breaks a limit"
+        if plan.run and stage.name == plan.run.found_by:
+            outcome += "; found this plan"
+        cost = None if stage.cost is None else money(stage.cost, 4)
+        rows.append((stage.name, outcome, cost, stage.evaluations, f"{stage.seconds:.1f}"))
+    return Table(("Stage", "Its best plan", "Cost (M$)", "Evaluations", "Time (s)"), rows, 2)
