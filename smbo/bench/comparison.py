@@ -37,9 +37,10 @@ def verdict(values: pd.Series, figure: Figure, *, slack: float = 0.0, origin: fl
     return "higher" if ours > min(theirs + allowed, theirs * FACTOR) + slack else "agrees"
 
 
-def matches_or_beats(values: pd.Series, figure: Figure) -> bool:
-    """Whether the mean, printed as the paper prints its own, is no higher."""
-    return three_digits(values.mean()) <= figure.mean
+def standing(values: pd.Series, figure: Figure) -> str:
+    """Whether the mean, printed as the paper prints its own, "beats", "matches" or "loses"."""
+    printed = three_digits(values.mean())
+    return "matches" if printed == figure.mean else "beats" if printed < figure.mean else "loses"
 
 
 def rank(errors: pd.DataFrame) -> pd.DataFrame:

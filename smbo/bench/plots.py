@@ -52,7 +52,7 @@ def narrowing(history: pd.DataFrame, bounds: Floats, solution: Floats) -> Figure
     figure = _figure(9, 5)
     colors = colormaps["viridis"](np.linspace(0, 0.95, len(history)))
     for (first, every), name, limits, best in zip(
-        figure.subplots(2, 2).T, "xy", bounds, solution, strict=True
+        figure.subplots(2, 2, sharex=True).T, "xy", bounds, solution, strict=True
     ):
         triangles = history[[f"center_{name}", f"half_base_{name}"]].to_numpy()
         outlines = [triangle_outline(center, half, *limits) for center, half in triangles]

@@ -1,6 +1,7 @@
 """Tables made from raw results. Bold marks a row that departs from the paper, or a row's best."""
 
 import math
+from collections import Counter
 from typing import NamedTuple
 
 import pandas as pd
@@ -12,7 +13,8 @@ from smbo.bench.tasks import FEASIBLE, OTHER_BOXES, SOLVED, WATER_BEST_KNOWN, lo
 
 CALIBRATION = (
     f"The case is a reconstruction, calibrated so that its optimum is the paper's {WATER_OPTIMUM} "
-    "M$. Agreement with that figure is by construction; only each method's gap is evidence."
+    "M$. Agreement with that figure is by construction, so no row here reproduces the paper's; "
+    "only each method's gap is evidence."
 )
 
 
@@ -133,26 +135,32 @@ def peers(results: pd.DataFrame) -> list[Table]:
     errors = by_run["error"].mean().unstack()[methods]
     # Methods are comparable only on the problems that all of them have run.
     ranks = comparison.rank(errors.dropna())
-    rows, matched = [], dict.fromkeys(methods, 0)
+    rows = []
+    against_paper: dict[str, Counter[str]] = {method: Counter() for method in methods}
     for name, runs in _in_paper_order(results):
         row = {"row": TABLE_3[name].label, "function": problem_label(name)}
         row["paper's SMBO"] = _published_error(name, runs)
         for method in methods:
             values = runs["value"][runs["method"] == method]
-            meets = not values.empty and comparison.matches_or_beats(values, TABLE_3[name].smbo)
-            matched[method] += meets
+            standing = "" if values.empty else comparison.standing(values, TABLE_3[name].smbo)
+            against_paper[method][standing] += 1
             best = name in ranks.index and ranks.at[name, method] == ranks.loc[name].min()
             text = _bold(number(errors.at[name, method]), best)
-            row[METHODS[method].label] = text + ("" if meets or values.empty else " †")
+            row[METHODS[method].label] = text + (" †" if standing == "loses" else "")
         rows.append(row)
-    note = "Bold is a row's best. † is worse than the paper's SMBO. 0 is solved in every run."
+    note = (
+        "Bold is a row's best. 0 is solved in every run. † is worse than the paper's SMBO, once "
+        "the value with its bias is rounded to the paper's three digits."
+    )
     tables = [Table("Mean error on CEC'05", rows, note)]
     if not ranks.empty:
-        tables.append(_standings(results, ranks, matched))
+        tables.append(_standings(results, ranks, against_paper))
     return tables
 
 
-def _standings(results: pd.DataFrame, ranks: pd.DataFrame, matched: dict[str, int]) -> Table:
+def _standings(
+    results: pd.DataFrame, ranks: pd.DataFrame, against_paper: dict[str, Counter[str]]
+) -> Table:
     control = "adaptive" if "adaptive" in ranks else ranks.columns[0]
     tests = comparison.sign_tests(ranks, control)
     by_run = results[results["problem"].isin(ranks.index)].groupby(["method", "problem"])
@@ -164,14 +172,14 @@ def _standings(results: pd.DataFrame, ranks: pd.DataFrame, matched: dict[str, in
         if method != control:
             outcome = "–".join(str(tests.at[method, side]) for side in ("wins", "ties", "losses"))
             p_value = f"{tests.at[method, 'p']:.2g}"
-        tried = results["problem"][results["method"] == method].nunique()
+        record = (against_paper[method][side] for side in ("beats", "matches", "loses"))
         rows.append(
             {
                 "method": METHODS[method].label,
                 "runs": "–".join(str(count) for count in sorted({counts.min(), counts.max()})),
                 "mean rank": f"{ranks[method].mean():.2f}",
                 "by medians": f"{median_ranks[method].mean():.2f}",
-                "meets the paper": f"{matched[method]} of {tried}",
+                "beats–matches–loses to the paper": "–".join(map(str, record)),
                 f"{METHODS[control].label} wins–ties–loses": outcome,
                 "p": p_value,
                 "CPU s": f"{seconds.at[method, 'cpu_seconds']:.1f}",

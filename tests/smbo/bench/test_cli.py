@@ -6,7 +6,6 @@ from typer.testing import CliRunner
 
 from smbo.bench import runs, tasks
 from smbo.bench.cli import app
-from smbo.bench.published import TABLE_2
 
 
 @pytest.fixture
@@ -27,13 +26,13 @@ def performed(monkeypatch):
     return log
 
 
-def test_classic_is_within_half_again_of_table_2(bench, tmp_path):
-    bench("dejong")
+def test_table_2_is_made_from_the_raw_runs(bench, tmp_path):
+    bench("dejong --runs 2")
     results = pd.read_csv(tmp_path / "dejong.csv")
-    assert len(results) == 150
+    table = (tmp_path / "dejong.md").read_text("utf-8")
+    assert len(results) == len(list(tmp_path.glob("runs/classic/*.csv"))) == 10
     for name, mean in results.groupby("problem")["evaluations"].mean().items():
-        assert 1 / 1.5 <= mean / TABLE_2[name][0].mean <= 1.5
-    assert (tmp_path / "dejong.md").read_text("utf-8").count("30 of 30") == 5
+        assert f"| {name[-2:]} | 2 of 2 | {mean:,.0f} ±" in table
 
 
 def test_example_ends_at_the_papers_optimum(bench, tmp_path):
@@ -48,8 +47,8 @@ def test_example_ends_at_the_papers_optimum(bench, tmp_path):
     ("suite", "selection", "count", "pictures"),
     [
         ("cec2005", "", 23, []),
-        ("peers", "--problem F9 --problem F25-cut", 10, ["convergence.png"]),
-        ("water", "", 6, ["figure-6.png"]),
+        ("peers", "--problem F25-cut --runs pycma=0", 4, ["convergence.png"]),
+        ("water", "--runs pycma=0 --runs ga=0", 4, ["figure-6.png"]),
     ],
 )
 def test_quick_mode_keeps_apart_from_full_results(
@@ -89,7 +88,7 @@ def test_ctrl_c_keeps_the_finished_runs(bench, tmp_path, monkeypatch):
 def test_workers_give_the_serial_results(bench, tmp_path):
     values = []
     for workers in (1, 2):
-        bench(f"dejong --runs 2 --redo classic --workers {workers}")
+        bench(f"dejong --problem dejong-F4 --runs 2 --redo classic --workers {workers}")
         values.append(pd.read_csv(tmp_path / "dejong.csv")["value"].tolist())
     assert values[0] == values[1]
 

@@ -5,6 +5,7 @@ import pytest
 
 from smbo.bench.meter import Meter
 from smbo.bench.methods import METHODS
+from smbo.bench.published import RUNS, TABLE_2
 from smbo.bench.tasks import Task, load_task
 from smbo.problems import de_jong
 
@@ -73,6 +74,16 @@ def test_every_method_stays_in_the_box_spends_the_budget_and_repeats(name, tmp_p
     first, again, other = (meter.trace()["value"].tolist() for meter in meters)
     assert first == again != other
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("name", TABLE_2)
+def test_classic_is_within_half_again_of_table_2(name):
+    meters = [Meter(load_task(name, seed, quick=False)) for seed in range(RUNS)]
+    for seed, meter in enumerate(meters):
+        METHODS["classic"].search(meter, np.random.default_rng(seed))
+        assert meter.best_value <= meter.task.target
+    mean = np.mean([meter.evaluations for meter in meters])
+    assert 1 / 1.5 <= mean / TABLE_2[name][0].mean <= 1.5
 
 
 @pytest.mark.parametrize("name", ["classic", "adaptive"])

@@ -65,8 +65,8 @@ def test_peers_shows_ties_losses_and_rows_worse_than_the_paper():
         ("28", "2", "–"),
     ]
     assert [list(row.values())[:6] for row in standings.rows] == [
-        ["pycma", "1", "1.25", "1.25", "2 of 2", "0–1–1"],
-        ["adaptive", "2", "1.75", "1.75", "2 of 3", ""],
+        ["pycma", "1", "1.25", "1.25", "0–2–0", "0–1–1"],
+        ["adaptive", "2", "1.75", "1.75", "1–1–1", ""],
     ]
 
 
