@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from smbo.descent import Descent, Fold
+from smbo.descent import Descent, Fold, least_population
 from smbo.discrete import Categories
 from smbo.frame import Frame
+from smbo.hop import hop
 from smbo.penalty import Penalty
 from smbo.record import Record
 from smbo.refinement import Refinement, can_refine
@@ -19,7 +20,10 @@ from smbo.triangle import Floats
 FULL_SPREAD = 0.5
 # A population stops growing when a generation holds this many numbers.
 MAX_BATCH_VALUES = 200_000
-P = dict(small=0.3, hopeless=100, share=4, wait=10, cwait=2, grad=1, first=3, debug=0, grow=2, sweep=0.15, cpop=1)
+# Small, narrow descents get this many evaluations for each one of the large descents.
+SMALL_SHARE = 0.3
+SWEEP_SHARE = 0.15
+P = dict(cpop=2, debug=0, cwait=0.5)
 
 
 class AdaptiveSearch:
@@ -38,21 +42,26 @@ class AdaptiveSearch:
         self.restarts = 0
         self.constrained = False
         self.noisy = False
-        self.base_population = options["population"] or int(P["cpop"] * (4 + int(3 * math.log(max(space.size, 1)))))
+        self.base_population = options["population"] or least_population(space.size)
         self.large_population = self.base_population
         self.small = False
         self.spent_small = self.spent_large = 0
         if start is None:
             start = space.low + (space.high - space.low) / 2
-        self.descent = self._descend(start, options["spread"] or FULL_SPREAD, self.base_population)
+        self.origin = space.round(start)
+        self.spread = options["spread"] or FULL_SPREAD
+        self.descent = Descent(space, start, self.spread, self.base_population)
 
-        self.gradient_steps = options["gradient_steps"] and P["grad"]
+        self.gradient_steps = options["gradient_steps"]
         self.refinement: Refinement | None = None
         self.refining = False
         # Descents earn evaluations for refinements, which run only while there is credit.
-        self.credit = -float(P["first"] * self.base_population)
+        self.credit = -3.0 * self.base_population
         self.patience = 1.0
         self.cost_before_refinement = math.inf
+        self.refinements = 0
+        self.hops = 0
+        self.hessian: Floats | None = None  # at the best point, if a refinement converged there
 
         self.sweep: Sweep | None = None
         self.next_sweep = 0
@@ -60,7 +69,7 @@ class AdaptiveSearch:
 
     @property
     def best_cost(self) -> float:
-        return self.record.cost if self.record.feasible else math.inf
+        return self.record.feasible_cost
 
     @property
     def best_point(self) -> Floats:
@@ -86,7 +95,7 @@ class AdaptiveSearch:
                 self._end_sweep()
         elif self.refinement is not None and self.refining:
             self.refinement.tell(costs, g)
-            self.credit -= len(costs) / P["share"]
+            self.credit -= len(costs) / 4
             self._review_refinement(self.refinement)
         else:
             self.descent.tell(costs, g)
@@ -97,43 +106,54 @@ class AdaptiveSearch:
         """The centre of the current triangles: under noise, a better guess than the best point."""
         return {"center": self.space.expand(self.descent.middle()[None])[0]}
 
-    def _descend(self, start: Floats, spread: float, population: int) -> Descent:
-        return Descent(self.space, start, spread, population)
-
     def _improved_on(self, cost: float) -> bool:
         return self.best_cost < cost - 1e-9 * abs(self.best_cost)
 
-    def _refine(self, point: Floats, cost: float) -> None:
+    def _refine(self, point: Floats, hessian: Floats | None = None) -> None:
         if self.gradient_steps and not self.noisy and can_refine(self.space, self.constrained):
-            shape = self.descent.local_shape()
-            self.refinement = Refinement(self.space, point, cost, shape, self.record.tolerance)
+            shape = self.descent.local_shape() if hessian is None else hessian
+            self.refinement = Refinement(self.space, self.record, point, shape, hessian is not None)
             self.cost_before_refinement = self.best_cost
+            self.refinements += 1
 
     def _review_refinement(self, refinement: Refinement) -> None:
-        if refinement.noisy:
-            self.noisy = True
-        elif not (refinement.finished or refinement.cannot_reach(self.best_cost)):
+        if not (refinement.finished or refinement.hopeless):
             return
+        self.noisy = self.noisy or refinement.noisy
         # Wait in proportion to what it cost, and longer each time it brings nothing.
-        if refinement.iterations < 2:
+        if self._improved_on(self.cost_before_refinement) and refinement.iterations > 1:
+            self.patience = 0.25 if self.constrained else 1.0
+            self.hessian = refinement.hessian if refinement.strikes < 4 else None
+        elif refinement.iterations < 2 and not self.constrained:
             self.patience = 30.0
-        elif self._improved_on(self.cost_before_refinement):
-            self.patience = 1.0
         else:
-            self.patience = min(2 * self.patience, P["cwait"] if self.constrained else P["wait"])
+            smooth = self.constrained and self.hessian is not None
+            self.patience = min(2 * self.patience, P["cwait"] if smooth else 3 if self.constrained else 10)
         self.credit = -self.patience * refinement.nfev
         self.refinement = None
-        if P["debug"]: r = refinement; print("ref", self.record.nfev, r.nfev, r.iterations, r.finished, r.strikes, r.values[0], r.values[1:].max(initial=0))
+        if P["debug"]: r = refinement; print("ref", self.hops, self.record.nfev, r.nfev, r.iterations, r.finished, r.strikes, r.resets, r.values[0], r.values[1:].max(initial=0), self.best_cost)
+
+    def _begin_refinement(self) -> None:
+        if not self.refinements:
+            # Samples that break the constraints say little, so the start is as good as any.
+            self._refine(self.origin if self.constrained else self.best_point)
+        elif self.hessian is not None and self.hops < (3 if self.constrained else 0) and self.spread == FULL_SPREAD:
+            self.hops += 1
+            n = len(self.hessian)
+            shape = np.eye(n) * 25
+            self._refine(hop(self.space, self.rng, self.best_point), self.hessian if P.get("warm") else None)
+            if not P.get("warm"): self.refinement.hessian = shape
+        else:
+            self.hops = 0
+            self._refine(self.descent.leader)
 
     def _review_descent(self) -> None:
         descent = self.descent
         if self.refinement is None and self.credit >= 0:
-            if self.restarts or descent.generation > P["first"]:
-                self._refine(descent.leader, descent.leader_cost)
-            else:
-                self._refine(self.best_point, self.record.cost)  # x0, if that was a good start
-        # The first descent always runs to its end, since it is the one that gives precision.
-        behind = self.restarts and not self.noisy and descent.cannot_reach(self.best_cost)
+            self._begin_refinement()
+        # The first descent runs to its end if it is the only one that can give precision.
+        dispensable = self.restarts or (self.constrained and self.hessian is not None)
+        behind = dispensable and not self.noisy and descent.cannot_reach(self.best_cost)
         if descent.finished or behind:
             if P["debug"]: print("restart", self.record.nfev, descent.population, descent.generation, descent.finished, descent.bests[-1], self.best_cost)
             self._begin_sweep()
@@ -147,24 +167,24 @@ class AdaptiveSearch:
             self.spent_small += self.descent.nfev
         elif self.restarts > 1:
             self.spent_large += self.descent.nfev
-        self.small = not self.noisy and self.spent_small < P["small"] * self.spent_large
+        self.small = not self.noisy and self.spent_small < SMALL_SHARE * self.spent_large
         start = space.round(space.low + (space.high - space.low) * rng.uniform(0.1, 0.9, space.size))
         if self.small:
             spread = FULL_SPREAD * 10 ** (-2 * rng.random())
             start = self.best_point if rng.random() < 0.5 else start
-            self.descent = self._descend(start, spread, self.base_population)
+            self.descent = Descent(space, start, spread, self.base_population)
             return
         most = max(self.base_population, min(4096, MAX_BATCH_VALUES // space.size))
-        self.large_population = min(int(P["grow"] * self.large_population), most)
+        self.large_population = min(2 * self.large_population, most)
         if self.noisy:
             start = self.descent.middle()
-        self.descent = self._descend(start, FULL_SPREAD, self.large_population)
+        self.descent = Descent(space, start, FULL_SPREAD, self.large_population)
 
     def _begin_sweep(self) -> None:
         # A step along one axis seldom keeps the constraints, unless it switches something.
         variables = np.flatnonzero(self.space.discrete | (not self.constrained))
-        if variables.size and not self.noisy and self.record.nfev >= self.next_sweep and P["sweep"]:
-            samples = int(np.clip(P["sweep"] * self.record.nfev / variables.size, 8, 256))
+        if variables.size and not self.noisy and self.record.nfev >= self.next_sweep:
+            samples = int(np.clip(SWEEP_SHARE * self.record.nfev / variables.size, 8, 256))
             self.sweep = Sweep(self.space, self.rng.permutation(variables).tolist(), samples)
             self.cost_before_sweep = self.best_cost
 
@@ -173,7 +193,7 @@ class AdaptiveSearch:
         if not self._improved_on(self.cost_before_sweep):
             self.next_sweep = 4 * self.record.nfev
             return
-        self._refine(self.best_point, self.record.cost)
+        self._refine(self.best_point)
         if self.refinement is not None:
             self.credit = 10.0 * self.space.size
 

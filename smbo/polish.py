@@ -21,8 +21,7 @@ class Polish:
         self.stage: Refinement | Descent = self._descent()
         if can_refine(space, constrained):
             shape = np.eye(np.count_nonzero(~space.discrete)) / (10 * SPREAD) ** 2
-            point = record.x[space.free]
-            self.stage = Refinement(space, point, record.cost, shape, record.tolerance)
+            self.stage = Refinement(space, record, record.x[space.free], shape)
 
     @property
     def finished(self) -> bool:

@@ -30,6 +30,10 @@ class Record:
     def feasible(self) -> bool:
         return self.violation <= self.tolerance and self.cost < math.inf
 
+    @property
+    def feasible_cost(self) -> float:
+        return self.cost if self.feasible else math.inf
+
     def add(self, points: Floats, costs: Floats, g: Floats, generation: int) -> None:
         violation = violations(g)
         i = int(costs.argmin())  # the first NaN, if there is one

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from smbo.quadratic import solve_program
+from smbo.record import Record
 from smbo.space import Space
 from smbo.triangle import Floats
 
@@ -12,7 +13,7 @@ EPSILON = float(np.finfo(float).eps)
 
 # Beyond these sizes the dense algebra would cost more than the evaluations it saves.
 MAX_VARIABLES = 2000
-MAX_CONSTRAINED = 300
+MAX_CONSTRAINED = 400
 
 
 def can_refine(space: Space, constrained: bool) -> bool:
@@ -27,23 +28,22 @@ class Refinement:
     the function stops behaving smoothly. Steps and gradients are in units of the box's width.
     """
 
-    def __init__(self, space: Space, point: Floats, cost: float, shape: Floats, tolerance: float) -> None:
-        """`shape` is the Hessian up to a factor, scaled so that a fair first step has length 1.
-
-        The point is evaluated again, and a result other than `cost` shows that there is noise.
-        """
+    def __init__(
+        self, space: Space, record: Record, point: Floats, shape: Floats, learned: bool = False
+    ) -> None:
+        """`shape` is a Hessian if `learned`, and else one in which a fair step has length 1."""
         self.moving = np.flatnonzero(~space.discrete)
         self.low, self.high = space.low[self.moving], space.high[self.moving]
         self.width = self.high - self.low
-        self.point, self.tolerance = point.copy(), tolerance
-        self.hessian = shape
+        self.point, self.tolerance = point.copy(), record.tolerance
+        self.record = record
+        self.hessian, self.learned = shape.copy(), learned
         self.finished = False
         self.nfev = 0
         self.iterations = 0
         self.central = False
         self.strikes = 0
         self.gains: list[float] = []
-        self.known_cost = cost
         self.noisy = False
         self.values = np.empty(0)  # the cost, then g
         self.slopes = np.empty((0, 0))  # their gradients, one a row
@@ -55,7 +55,13 @@ class Refinement:
         self.best_trial: list[Floats] = []
         self.corrected = False
         self.differencing = True
-        self.batch = self.point[None]
+        self.resets = 0
+        self.projections = 0
+        self.projected_at = 0
+        self.projected_violation = math.inf
+        self.ending = False
+        # The start is evaluated twice, since two different results show that there is noise.
+        self.batch = np.array([self.point, self.point])
 
     @property
     def merit(self) -> float:
@@ -69,7 +75,9 @@ class Refinement:
         self.nfev += len(values)
         try:
             if not self.values.size:
-                self._take_start(values[0])
+                self._take_start(*values)
+            elif self.projections:
+                self._take_projection(values[0])
             elif self.differencing:
                 self._take_slopes(values)
             else:
@@ -78,16 +86,18 @@ class Refinement:
             self.finished = True
         self.finished = self.finished or not np.isfinite(self.batch).all()
 
-    def cannot_reach(self, cost: float) -> bool:
-        """Whether progress has become far too slow ever to beat `cost`."""
+    @property
+    def hopeless(self) -> bool:
+        """Whether progress has become far too slow ever to beat the best point."""
         if len(self.gains) < 3:
             return False
-        return min(100 * sum(self.gains), 1e4 * sum(self.gains[-3:])) < self.merit - cost
+        reach = min(100 * sum(self.gains), 1e4 * sum(self.gains[-3:]))
+        return (0.1 if self.prices.size else 1) * reach < self.merit - self.record.feasible_cost
 
-    def _take_start(self, values: Floats) -> None:
+    def _take_start(self, values: Floats, again: Floats) -> None:
         self.values, self.prices = values, np.zeros(values.size - 1)
-        # Rounding may differ between batches of different sizes; that is not noise.
-        self.noisy = abs(values[0] - self.known_cost) > 1e-6 * abs(self.known_cost) + 1e-12
+        # Rounding may differ between the rows of a batch; that is not noise.
+        self.noisy = bool(abs(values[0] - again[0]) > 1e-9 * abs(values[0]) + 1e-12)
         self.finished = self.noisy or not np.isfinite(values).all()
         self.batch = self._differences()
 
@@ -125,34 +135,34 @@ class Refinement:
             self.finished = True
             return
         if not self.slopes.size:
-            size = math.sqrt(slopes[0] @ np.linalg.solve(self.hessian, slopes[0]))
-            self.hessian = self.hessian * (size or 1.0)
+            if not self.learned:
+                self.hessian *= np.sqrt(slopes[0] @ np.linalg.solve(self.hessian, slopes[0])) or 1
             self.multipliers = np.zeros(self.prices.size + 2 * n)
         elif self.moved.any():
             change = slopes - self.slopes
             self._learn(change[0] + self.multipliers[: self.prices.size] @ change[1:])
         self.slopes = slopes
-        self.direction = self._solve(self.values[1:])
+        try:
+            self.direction, self.multipliers = self._solve(self.point, self.values[1:], slopes[0])
+        except np.linalg.LinAlgError:
+            self._stumble()
+            return
         wanted = 1.5 * self.multipliers[: self.prices.size]
         self.prices = np.maximum(wanted, (self.prices + wanted) / 2)
         self.descent = self.merit - self._merit(self.values + slopes @ self.direction)
         self.lengths, self.merits, self.corrected = [0.0], [self.merit], False
         if self.descent > 4 * EPSILON * abs(self.merit):
             self._try(1.0)
-        elif self.values[1:].max(initial=0) > self.tolerance and self.strikes < 3:
-            # The violation is too small to show in the merit, so take the step on trust.
-            self.merits = [math.inf]
-            self.corrected = True
-            self.strikes += 2
-            self._try(1.0)
+        elif self.descent < -1e-9 * abs(self.merit):
+            self._stumble()
         else:
-            self.finished = True
+            self._end()
 
     def _learn(self, change: Floats) -> None:
         """BFGS, with Powell's damping to keep the Hessian positive definite."""
         pushed = self.hessian @ self.moved
         expected, found = self.moved @ pushed, self.moved @ change
-        if self.iterations == 1 and found > 0:
+        if self.iterations == 1 and found > 0 and not self.learned:
             ratio = found / expected
             self.hessian, pushed, expected = self.hessian * ratio, pushed * ratio, found
         least = 0.2 if self.prices.size or found <= 0 else 1e-6
@@ -162,22 +172,22 @@ class Refinement:
         both = np.array([change / np.sqrt(found), pushed / np.sqrt(expected)])
         self.hessian += both.T @ (both * [[1.0], [-1.0]])
 
-    def _solve(self, g: Floats) -> Floats:
-        """The step to the optimum of the local model whose constraints are at `g`."""
-        x, n, gradient = self.point[self.moving], self.moving.size, self.slopes[0]
+    def _solve(self, point: Floats, g: Floats, gradient: Floats) -> tuple[Floats, Floats]:
+        """The step to the optimum of the local model at `point`, and its multipliers."""
+        x, n = point[self.moving], self.moving.size
         up, down = (self.high - x) / self.width, (x - self.low) / self.width
-        if not g.size:
+        if not g.size and n > MAX_CONSTRAINED:
             # Pinning variables to their bounds is far cheaper than a program with a row each.
             free = ~(((up <= 0) & (gradient < 0)) | ((down <= 0) & (gradient > 0)))
             step = np.zeros(n)
-            if n > MAX_CONSTRAINED:
-                step[free] = -np.linalg.solve(self.hessian[np.ix_(free, free)], gradient[free])
-                return np.where(((up <= 0) & (step > 0)) | ((down <= 0) & (step < 0)), 0.0, step)
+            step[free] = -np.linalg.solve(self.hessian[np.ix_(free, free)], gradient[free])
+            step[((up <= 0) & (step > 0)) | ((down <= 0) & (step < 0))] = 0.0
+            return step, self.multipliers
         # Aim just inside a constraint if rounding could otherwise push it past the tolerance.
         rounding = 8 * EPSILON * np.abs(self.slopes[1:]) @ (np.abs(x) / self.width)
         aim = np.minimum(0.0, self.tolerance / 2 - rounding)
         room = np.where((g > 0) & (g <= self.tolerance / 2 - rounding), 0.0, aim - g)
-        step, self.multipliers = solve_program(
+        step, multipliers = solve_program(
             np.linalg.cholesky(self.hessian),
             gradient,
             np.vstack([self.slopes[1:], np.eye(n), -np.eye(n)]),
@@ -186,14 +196,17 @@ class Refinement:
             self.multipliers > 0,
         )
         # Land exactly on the bounds that bind.
-        at_high, at_low = self.multipliers[g.size :].reshape(2, n) > 0
-        return np.where(at_high, up, np.where(at_low, -down, step))
+        at_high, at_low = multipliers[g.size :].reshape(2, n) > 0
+        return np.where(at_high, up, np.where(at_low, -down, step)), multipliers
+
+    def _stepped(self, point: Floats, step: Floats) -> Floats:
+        batch = point[None].copy()
+        batch[0, self.moving] = np.clip(point[self.moving] + step * self.width, self.low, self.high)
+        return batch
 
     def _try(self, length: float, direction: Floats | None = None) -> None:
         step = length * (self.direction if direction is None else direction)
-        x = np.clip(self.point[self.moving] + step * self.width, self.low, self.high)
-        self.batch = self.point[None].copy()
-        self.batch[0, self.moving] = x
+        self.batch = self._stepped(self.point, step)
         self.lengths.append(length)
         self.differencing = False
 
@@ -215,10 +228,8 @@ class Refinement:
             elif not self.corrected and math.isfinite(merit) and values[1:].max() > 0:
                 # Bend the step back to the constraints that curved away from it.
                 self.corrected = True
-                kept = self.multipliers
-                step = self._solve(values[1:] - self.slopes[1:] @ self.direction)
-                self.multipliers = kept
-                self._try(1.0, step)
+                bent = values[1:] - self.slopes[1:] @ self.direction
+                self._try(1.0, self._solve(self.point, bent, self.slopes[0])[0])
             elif trials < 10:
                 self._try(length * min(max(ratio, 0.1), 0.5))
             else:
@@ -238,11 +249,52 @@ class Refinement:
         self.gains = [*self.gains[-9:], self.merits[0] - min(self.merits)]
         # Long line searches, one after another, are the mark of a kink.
         self.strikes = self.strikes + 1 if len(self.merits) > 5 else max(0, self.strikes - 1)
-        self.finished = self.strikes > 8
+        stalled = self.prices.size and self.iterations > 10 and sum(self.gains) < 1e-9 * abs(self.merit)
+        worth_keeping = self.merit + 10 * self.gains[-1] < self.record.feasible_cost
+        if self.strikes > 8 or stalled:
+            self._end()
+        elif worth_keeping and self.iterations >= self.projected_at + 6:
+            self._begin_projection()
+        else:
+            self._go_on()
+
+    def _go_on(self) -> None:
+        self.finished, self.projections = self.ending, 0
         self.batch, self.differencing = self._differences(), True
 
+    def _end(self) -> None:
+        self.ending = True
+        self._begin_projection()
+
     def _stumble(self) -> None:
-        """No step helped. Try once more with more exact gradients, unless they already are."""
-        self.finished = self.central or not self.iterations
-        self.central, self.moved = True, np.zeros(self.moving.size)
-        self.batch, self.differencing = self._differences(), True
+        """No step helped. Try again with a fresh Hessian, and then with more exact gradients."""
+        self.moved = np.zeros(self.moving.size)
+        if self.prices.size and self.resets < 2:
+            self.resets += 1
+            self.hessian = np.eye(self.moving.size) * (10 * np.linalg.norm(self.slopes[0]) or 1.0)
+            self.prices = np.zeros(self.prices.size)
+            self._go_on()
+        elif self.central or not self.iterations:
+            self._end()
+        else:
+            self.central = True
+            self._go_on()
+
+    def _begin_projection(self) -> None:
+        """Steps near the constraints from outside, so look aside for a point that meets them."""
+        self.projected_at, self.projected_violation = self.iterations, math.inf
+        self.batch = self.point[None]
+        self._take_projection(self.values)
+
+    def _take_projection(self, values: Floats) -> None:
+        violation = float(values[1:].max(initial=0))
+        if not self.tolerance < violation < 0.5 * self.projected_violation or self.projections > 8:
+            self._go_on()
+            return
+        try:
+            step, _ = self._solve(self.batch[0], values[1:], np.zeros(self.moving.size))
+        except np.linalg.LinAlgError:
+            self._go_on()
+            return
+        self.projections, self.projected_violation = self.projections + 1, violation
+        self.batch = self._stepped(self.batch[0], step)

@@ -1,80 +1,109 @@
-"""The form of a case that adaptive SMBO searches: a tight box, switches and signed limits."""
+"""The form of a case that adaptive SMBO searches: shares of each node's need, and switches."""
 
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wss.model.bounds import search_ceilings
-from wss.model.box import Box
 from wss.model.judge import Judge
 from wss.model.limits import LOWER
 from wss.model.network import TOLERANCE, Floats
-from wss.model.reduction import Edges, Reduction
+from wss.model.shares import Shares
 from wss.model.state import Decisions, State
+
+_CELLS_PER_CHUNK = 2_000_000
 
 
 class Encoding:
-    """A tree reduction, followed by one 0/1 variable for each on/off decision.
+    """Each period holds the variables of `Shares`, removal ratios, spills and 0/1 switches.
 
-    A switch scales its supply's pipes to zero when off, and up to running_min when on.
+    A switch that is off closes its supply's pipes, and one that is on asks for running_min.
     """
 
     def __init__(self, judge: Judge) -> None:
         self.judge = judge
-        net = judge.network
-        edges = Edges(net)
-        switched_pipes = set(np.flatnonzero(np.isin(net.tail, judge.simulator.layout.switched)))
-        tree = edges.spanning_tree(sorted(edges.cheapest_first(), key=switched_pipes.__contains__))
-        reduction = Reduction(edges, [tree] * net.periods)
-        self.box = Box(judge.simulator, reduction, search_ceilings(net))
-        limits = judge.limits
-        always_met = (limits.quantity == "salinity") & (limits.side == LOWER) & (limits.bound <= 0)
-        self._limits = limits.subset(self.box.open_limits(limits) & ~always_met)
+        net, switched = judge.network, judge.simulator.layout.switched
+        ceilings = search_ceilings(net)
+        self._shares = shares = Shares(net, ceilings.flow)
+        self._gated = np.flatnonzero(np.isin(net.tail[shares.chosen], switched))
+        self._gates = np.searchsorted(switched, net.tail[shares.chosen[self._gated]])
+        self._running_min = net.get("supplies", "running_min")[switched, :, None]
+
+        blocks = [
+            (shares.low, shares.high),
+            (net.get("plants", "removal_min"), net.get("plants", "removal_max")),
+            (np.zeros_like(ceilings.spill), ceilings.spill),
+            (~net.switched[switched], np.ones((len(switched), net.periods))),
+        ]
+        ends = np.cumsum([0, *(len(low) for low, _ in blocks)]).tolist()
+        self._flows, self._removals, self._spills, self._switches = map(slice, ends, ends[1:])
+        low, high = (np.vstack(side).T.ravel() for side in zip(*blocks, strict=True))
+        self.bounds: Floats = np.column_stack([low, np.maximum(low, high)])
+        self.integrality = np.tile(np.arange(ends[-1]) >= self._switches.start, net.periods)
+        self._limits = judge.limits.subset(~self._always_met())
         self._scale = 1 / np.maximum(1, np.abs(self._limits.bound))[:, None]
 
-        free = reduction.independent[:, 0]
-        self._switches = []
-        for supply in judge.simulator.layout.switched:
-            pipes = np.flatnonzero(net.tail == supply)
-            if len(pipes) and np.isin(pipes, free).all():
-                self._switches.append((supply, np.searchsorted(free, pipes)))
-        switches = len(self._switches) * net.periods
-        self.bounds = np.vstack([self.box.bounds, np.tile([0.0, 1.0], (switches, 1))])
-        self.integrality = np.arange(len(self.bounds)) >= len(self.box.bounds)
-
-    def simulate(self, points: Floats) -> State:
-        net, continuous = self.judge.network, len(self.box.bounds)
-        genes = self.box.unfold(points[:, :continuous])
-        if self._switches:
-            genes = genes.copy()
-            running = points[:, continuous:].T.reshape(len(self._switches), net.periods, -1)
-            for on, (supply, rows) in zip(running, self._switches, strict=True):
-                flows = genes[rows] + 1e-12
-                least = net.get("supplies", "running_min")[supply, :, None]
-                genes[rows] = flows * on * np.maximum(1, least / flows.sum(axis=0))
-        return self.box.simulate(genes)
+    def _always_met(self) -> NDArray[np.bool_]:
+        """The limits that no point can break while every node's need is positive."""
+        net, limits = self.judge.network, self.judge.limits
+        rows = self.judge.simulator.layout.rows
+        held = np.zeros(self.judge.simulator.layout.size, dtype=bool)
+        held[rows["removal"]] = held[rows["spill"]] = held[rows["underload"]] = True
+        held[rows["shortage"].start - net.passages.start + self._shares.balanced] = True
+        floor = limits.side == LOWER
+        never_negative = np.isin(limits.quantity, ("salinity", "supply")) & (limits.bound <= 0)
+        return held[limits.row] | floor & (never_negative | (limits.quantity == "flow"))
 
     def __call__(self, points: Floats) -> tuple[Floats, Floats]:
         """Cost (plans,) and rows g ≤ 0 (plans, rows)."""
-        parts = [self._evaluate(chunk) for chunk in self.box.chunks(points)]
-        if len(parts) == 1:
-            return parts[0]
+        cells = self.judge.simulator.layout.size * self.judge.network.periods
+        step = max(1, _CELLS_PER_CHUNK // cells)
+        if len(points) <= step:
+            return self._evaluate(points)
+        parts = (self._evaluate(points[i : i + step]) for i in range(0, len(points), step))
         costs, rows = zip(*parts, strict=True)
         return np.concatenate(costs), np.concatenate(rows)
 
-    def _evaluate(self, points: Floats) -> tuple[Floats, Floats]:
-        state = self.simulate(points)
-        rows = self._limits.excess(state)
-        rows *= self._scale
-        if self.judge.own_terms is None:
-            return state.cost, rows.T
-        own_cost, own_rows = self.judge.own_terms(state)
-        return state.cost + own_cost, np.vstack([rows, own_rows]).T
+    def simulate(self, points: Floats) -> State:
+        return self._simulate(self._unfold(points))[0]
 
     def decode(self, point: Floats) -> Decisions:
         return self.simulate(point[None]).decisions(0)
 
     def encode(self, decisions: Decisions) -> Floats:
+        """The point of the box nearest to a plan."""
         supply = self.judge.network.leaving @ decisions.flow
-        running = [supply[index] > TOLERANCE for index, _ in self._switches]
-        return np.concatenate([self.box.encode(decisions), *running])
+        running = supply[self.judge.simulator.layout.switched] > TOLERANCE
+        flows = self._shares.encode(decisions.flow)
+        genes = np.vstack([flows, decisions.removal, decisions.spill, running])
+        return np.clip(genes.T.ravel(), self.bounds[:, 0], self.bounds[:, 1])
+
+    def _unfold(self, points: Floats) -> Floats:
+        """A copy of (plans, variables) as (a period's variables, periods, plans)."""
+        shape = len(points), self.judge.network.periods, self._switches.stop
+        return points.reshape(shape).transpose(2, 1, 0).copy()
+
+    def _simulate(self, genes: Floats) -> tuple[State, Floats]:
+        state = self.judge.simulator.blank(genes.shape[2])
+        if len(self._gated):
+            genes[self._gated] *= genes[self._switches][self._gates]
+        surplus = self._shares.fill(genes[self._flows], state["flow"])
+        state["removal"][:] = genes[self._removals]
+        state["spill"][:] = genes[self._spills]
+        return self.judge.simulator.complete(state), surplus
+
+    def _evaluate(self, points: Floats) -> tuple[Floats, Floats]:
+        genes = self._unfold(points)
+        state, surplus = self._simulate(genes)
+        cost, excess = state.cost, self._limits.excess(state)
+        excess *= self._scale
+        rows = [excess, surplus.reshape(-1, len(points))]
+        if len(self._running_min):
+            load, on = state["supply"][self.judge.simulator.layout.switched], genes[self._switches]
+            rows.append(np.where(on, self._running_min - load, load).reshape(-1, len(points)))
+        if self.judge.own_terms is not None:
+            own_cost, own_rows = self.judge.own_terms(state)
+            cost = cost + own_cost
+            rows.append(own_rows)
+        return cost, np.concatenate(rows).T
