@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from types import NoneType
 from typing import Any
 
 import numpy as np
@@ -19,6 +21,7 @@ Floats = NDArray[np.float64]
 Cells = Sequence[Any] | NDArray[Any]
 
 _UNIT_SPELLINGS = {"hm3": "mcm", "mcm/period": "mcm", "usd/m3": "$/m3", "_": ""}
+_PLAIN = re.compile(r"[0-9.eE+-]*")
 _UNIT = re.compile(r"([^(\[]*)[(\[]([^()\[\]]*)[)\]]\s*")
 
 
@@ -36,19 +39,25 @@ class Sheet:
     def texts(self, cells: Cells, header: str, column: Column, problems: Problems) -> list[str]:
         """A column as text, with "" for a blank or faulty cell."""
         texts = [""] * len(cells)
+        sound: set[str] = {""}
         for i, cell in enumerate(cells):
-            if not is_blank(cell):
+            if type(cell) is str and cell in sound:
+                texts[i] = cell
+            elif not is_blank(cell):
                 try:
                     texts[i] = to_text(cell, column)
+                    sound.add(texts[i])
                 except CellError as error:
                     problems.add(self.file, self.rows[i], header, cell, str(error))
         return texts
 
     def numbers(self, cells: Cells, header: str, column: Column, problems: Problems) -> Floats:
         """A column as numbers, with NaN for a blank or faulty cell."""
-        if isinstance(cells, np.ndarray) and cells.dtype.kind in "fiu" and column.type == "number":
-            values = cells.astype(float)
+        values = self._plain_numbers(cells)
+        if values is not None:
             sound = column.allows(values) & ((np.abs(values) <= MAX_NUMBER) | np.isinf(values))
+            if column.type == "integer":
+                sound &= values == np.floor(values)
             if (sound | np.isnan(values)).all():
                 return values
         values = np.full(len(cells), np.nan)
@@ -65,6 +74,18 @@ class Sheet:
                     if type(cell) is str:
                         known[cell] = number
         return values
+
+    def _plain_numbers(self, cells: Cells) -> Floats | None:
+        """The usual column, of nothing but numbers and blanks, converted in one go."""
+        if isinstance(cells, np.ndarray) and cells.dtype.kind in "fiu":
+            return cells.astype(float)
+        types = set(map(type, cells))
+        with suppress(ValueError, OverflowError):
+            if types <= {float, int, NoneType}:
+                return np.array(cells, dtype=float)
+            if types == {str} and "." in self.decimals and _PLAIN.fullmatch("".join(cells)):
+                return np.array([float(cell or "nan") for cell in cells])
+        return None
 
 
 def split_unit(header: str) -> tuple[str, str | None]:

@@ -13,15 +13,28 @@ from wss.case.sheet import Sheet, split_unit
 WORKBOOK = ""
 
 
+def _holds_numbers(name: str, table: Table) -> bool:
+    if name in table.columns:
+        return not table.columns[name].is_text
+    return "." in name or not name.startswith("_")
+
+
 def _number_texts(sheet: Sheet, table: Table) -> Iterator[str]:
     names = [split_unit(header)[0] for header in sheet.headers]
     for name, cells in zip(names, sheet.columns, strict=True):
         if name == "value" and "key" in names:
             keys = sheet.columns[names.index("key")]
             cells = [c for k, c in zip(keys, cells, strict=True) if fold(str(k)) == "discount_rate"]
-        elif (name in table.columns and table.columns[name].is_text) or name == "note":
+        elif not _holds_numbers(name, table):
             continue
         yield from (cell for cell in cells if isinstance(cell, str))
+
+
+def _proven_marks(cells: set[str]) -> set[str]:
+    # Only a cell with a comma, or with points between its thousands, can prove a decimal comma.
+    commas = (cell for cell in cells if "," in cell or cell.count(".") > 1)
+    candidates = {".": iter(cells), ",": commas}
+    return {mark for mark, found in candidates.items() if mark in map(decimal_mark, found)}
 
 
 def settle_decimals(sheets: list[tuple[Sheet, Table, str]]) -> None:
@@ -30,7 +43,7 @@ def settle_decimals(sheets: list[tuple[Sheet, Table, str]]) -> None:
     A file's own numbers decide, then those of the other files with its separator.
     """
     texts = [set(_number_texts(sheet, table)) for sheet, table, _ in sheets]
-    proven = [set(filter(None, map(decimal_mark, cells))) for cells in texts]
+    proven = [_proven_marks(cells) for cells in texts]
     separators = [separator for _, _, separator in sheets]
     for (sheet, _, separator), cells, own in zip(sheets, texts, proven, strict=True):
         alike = {

@@ -41,8 +41,10 @@ def table_bytes(table: pd.DataFrame) -> bytes:
     """
     safe = table.set_axis(range(table.shape[1]), axis=1)
     for position, column in list(safe.items()):
-        if column.dtype.kind not in "fiub":
-            safe[position] = column.astype(object).map(protect, na_action="ignore").astype(object)
+        if column.dtype.kind not in "fiub" and any(
+            protect(cell) is not cell for cell in {c for c in column.tolist() if isinstance(c, str)}
+        ):
+            safe[position] = column.astype(object).map(protect)
     header = [protect(str(name)) for name in table.columns]
     text = safe.to_csv(index=False, header=header, lineterminator="\n")
     # Excel needs the byte-order mark to see UTF-8; plain ASCII is simpler for scripts without it.

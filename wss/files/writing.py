@@ -39,7 +39,8 @@ def _target(given: PathLike) -> Path:
 
 def _used_columns(name: str, table: pd.DataFrame) -> pd.DataFrame:
     columns = TABLES[name].columns
-    filled = (table.notna() & (table != "")).any()
+    own = table[list(columns)]
+    filled = (own.notna() & (own != "")).any()
     unused = [c.name for c in columns.values() if not (filled[c.name] or c.required)]
     return table.drop(columns=unused)
 

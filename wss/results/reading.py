@@ -220,8 +220,9 @@ class _Rows:
         if not self._has(name):
             return None
         column, cells = self.table.columns[name], self.cells[name]
+        blanks = {cell for cell in set(cells) if is_blank(cell)}
         for row, cell in zip(self.sheet.rows, cells, strict=True):
-            if is_blank(cell):
+            if cell in blanks:
                 self.problems.add(
                     self.sheet.file, row, name, "", "this cell is required; fill it in"
                 )
