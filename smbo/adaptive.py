@@ -10,6 +10,7 @@ from smbo.discrete import Categories
 from smbo.frame import Frame
 from smbo.hop import hop
 from smbo.penalty import Penalty
+from smbo.quadratic import Flags
 from smbo.record import Record
 from smbo.refinement import Refinement, can_refine
 from smbo.space import Space
@@ -23,7 +24,7 @@ MAX_BATCH_VALUES = 200_000
 # Small, narrow descents get this many evaluations for each one of the large descents.
 SMALL_SHARE = 0.3
 SWEEP_SHARE = 0.15
-P = dict(cpop=2, debug=0, cwait=0.5)
+P = dict(cpop=2, debug=0, cwait=0.3)
 
 
 class AdaptiveSearch:
@@ -58,10 +59,12 @@ class AdaptiveSearch:
         # Descents earn evaluations for refinements, which run only while there is credit.
         self.credit = -3.0 * self.base_population
         self.patience = 1.0
-        self.cost_before_refinement = math.inf
         self.refinements = 0
-        self.hops = 0
-        self.hessian: Floats | None = None  # at the best point, if a refinement converged there
+        self.from_descent = True
+        # Set while gradient steps converge on a constrained problem, where samples are slow.
+        self.hopping = False
+        self.refined_cost = math.inf
+        self.confirmations = 0
 
         self.sweep: Sweep | None = None
         self.next_sweep = 0
@@ -107,55 +110,61 @@ class AdaptiveSearch:
         return {"center": self.space.expand(self.descent.middle()[None])[0]}
 
     def _improved_on(self, cost: float) -> bool:
-        return self.best_cost < cost - 1e-9 * abs(self.best_cost)
+        return self.best_cost < cost - (1e-6 if self.constrained else 1e-9) * abs(self.best_cost)
 
-    def _refine(self, point: Floats, hessian: Floats | None = None) -> None:
+    def _refine(self, point: Floats, shaped: bool = True, held: Flags | None = None) -> None:
         if self.gradient_steps and not self.noisy and can_refine(self.space, self.constrained):
-            shape = self.descent.local_shape() if hessian is None else hessian
-            self.refinement = Refinement(self.space, self.record, point, shape, hessian is not None)
-            self.cost_before_refinement = self.best_cost
+            shape = self.descent.local_shape() if shaped else None
+            self.refinement = Refinement(self.space, self.record, point, shape, held)
             self.refinements += 1
 
     def _review_refinement(self, refinement: Refinement) -> None:
         if not (refinement.finished or refinement.hopeless):
             return
         self.noisy = self.noisy or refinement.noisy
+        improved = self._improved_on(refinement.cost_to_beat) and refinement.iterations > 1
+        smooth = refinement.iterations > 1 and refinement.strikes < 4
+        at_best = abs(refinement.merit - self.best_cost) <= 1e-6 * abs(self.best_cost)
+        if self.constrained and smooth and at_best:
+            self.hopping, self.refined_cost = True, self.best_cost
+        elif self.best_cost < self.refined_cost - 1e-4 * abs(self.best_cost):
+            self.hopping = False
+        if self.from_descent:
+            self.confirmations = self.confirmations + 1 if self.hopping and not improved else 0
         # Wait in proportion to what it cost, and longer each time it brings nothing.
-        if self._improved_on(self.cost_before_refinement) and refinement.iterations > 1:
-            self.patience = 0.25 if self.constrained else 1.0
-            self.hessian = refinement.hessian if refinement.strikes < 4 else None
+        if self.hopping:
+            self.patience = 0.2 if improved else min(1.02 * self.patience, 1.0)
+        elif improved:
+            self.patience = 1.0
         elif refinement.iterations < 2 and not self.constrained:
             self.patience = 30.0
         else:
-            smooth = self.constrained and self.hessian is not None
-            self.patience = min(2 * self.patience, P["cwait"] if smooth else 3 if self.constrained else 10)
+            self.patience = min(2 * self.patience, 3 if self.constrained else 10)
         self.credit = -self.patience * refinement.nfev
         self.refinement = None
-        if P["debug"]: r = refinement; print("ref", self.hops, self.record.nfev, r.nfev, r.iterations, r.finished, r.strikes, r.resets, r.values[0], r.values[1:].max(initial=0), self.best_cost)
+        if P["debug"]: r = refinement; print("ref", self.from_descent, self.record.nfev, r.nfev, r.iterations, r.finished, r.strikes, r.resets, r.values[0], r.values[1:].max(initial=0), self.best_cost)
 
     def _begin_refinement(self) -> None:
+        self.from_descent = not self.hopping or self.refinements % 6 == 0
         if not self.refinements:
             # Samples that break the constraints say little, so the start is as good as any.
             self._refine(self.origin if self.constrained else self.best_point)
-        elif self.hessian is not None and self.hops < (3 if self.constrained else 0) and self.spread == FULL_SPREAD:
-            self.hops += 1
-            n = len(self.hessian)
-            shape = np.eye(n) * 25
-            self._refine(hop(self.space, self.rng, self.best_point), self.hessian if P.get("warm") else None)
-            if not P.get("warm"): self.refinement.hessian = shape
-        else:
-            self.hops = 0
+        elif self.from_descent:
             self._refine(self.descent.leader)
+        else:
+            point, held = hop(self.space, self.rng, self.best_point)
+            self._refine(point, shaped=False, held=held)
 
     def _review_descent(self) -> None:
         descent = self.descent
         if self.refinement is None and self.credit >= 0:
             self._begin_refinement()
         # The first descent runs to its end if it is the only one that can give precision.
-        dispensable = self.restarts or (self.constrained and self.hessian is not None)
-        behind = dispensable and not self.noisy and descent.cannot_reach(self.best_cost)
-        if descent.finished or behind:
+        dispensable = (self.restarts or self.hopping) and not self.noisy
+        behind = dispensable and descent.cannot_reach(self.best_cost)
+        if descent.finished or behind or (self.confirmations > 1 and descent.narrow):
             if P["debug"]: print("restart", self.record.nfev, descent.population, descent.generation, descent.finished, descent.bests[-1], self.best_cost)
+            self.confirmations = 0
             self._begin_sweep()
             self._restart()
 

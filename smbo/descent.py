@@ -92,7 +92,7 @@ class Descent:
         self.medians: list[float] = []
         self.flat = 0
         self.finished = False
-        self.recent_range = math.inf
+        self.first_range = self.recent_range = math.inf
 
     def ask(self, rng: np.random.Generator, first: Floats | None = None) -> Floats:
         """A generation. `first`, the point that the descent started from, replaces one sample."""
@@ -142,6 +142,11 @@ class Descent:
         point[self.ordered] = self.fold.inward(self.center)
         return self.space.round(point)
 
+    @property
+    def narrow(self) -> bool:
+        """Whether the costs vary by a small part of what they did at first."""
+        return self.generation > self.window and self.recent_range < 1e-2 * self.first_range
+
     def cannot_reach(self, cost: float) -> bool:
         """Whether the costs have settled far above `cost`."""
         return 100 * self.recent_range < self.bests[-1] - cost
@@ -173,6 +178,8 @@ class Descent:
             return False
         recent = self.bests[-self.window :]
         self.recent_range = max(recent) - min(recent)
+        if self.first_range == math.inf:
+            self.first_range = self.recent_range
         if self.recent_range <= 1e-13 * abs(recent[-1]):
             return True
         span = max(100 + 3 * self.window, self.generation // 5)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from smbo.quadratic import solve_program
+from smbo.quadratic import Flags, solve_program
 from smbo.record import Record
 from smbo.space import Space
 from smbo.triangle import Floats
@@ -14,6 +14,9 @@ EPSILON = float(np.finfo(float).eps)
 # Beyond these sizes the dense algebra would cost more than the evaluations it saves.
 MAX_VARIABLES = 2000
 MAX_CONSTRAINED = 400
+FIRST_STEP = 0.3
+HELD_STEPS = 6
+SHED = 0.6
 
 
 def can_refine(space: Space, constrained: bool) -> bool:
@@ -29,15 +32,25 @@ class Refinement:
     """
 
     def __init__(
-        self, space: Space, record: Record, point: Floats, shape: Floats, learned: bool = False
+        self,
+        space: Space,
+        record: Record,
+        point: Floats,
+        shape: Floats | None = None,
+        held: Flags | None = None,
     ) -> None:
-        """`shape` is a Hessian if `learned`, and else one in which a fair step has length 1."""
+        """`shape` is the Hessian up to a factor, scaled so that a fair first step has length 1.
+
+        The variables `held` stay put at first, so that the others adapt to them.
+        """
         self.moving = np.flatnonzero(~space.discrete)
         self.low, self.high = space.low[self.moving], space.high[self.moving]
         self.width = self.high - self.low
         self.point, self.tolerance = point.copy(), record.tolerance
         self.record = record
-        self.hessian, self.learned = shape.copy(), learned
+        self.cost_to_beat = record.feasible_cost
+        self.hessian = np.eye(self.moving.size) / FIRST_STEP**2 if shape is None else shape
+        self.held = np.flatnonzero([] if held is None else held[self.moving])
         self.finished = False
         self.nfev = 0
         self.iterations = 0
@@ -89,10 +102,12 @@ class Refinement:
     @property
     def hopeless(self) -> bool:
         """Whether progress has become far too slow ever to beat the best point."""
-        if len(self.gains) < 3:
+        if len(self.gains) < (5 if self.prices.size else 3) or self.held.size:
             return False
         reach = min(100 * sum(self.gains), 1e4 * sum(self.gains[-3:]))
-        return (0.1 if self.prices.size else 1) * reach < self.merit - self.record.feasible_cost
+        if not self.prices.size:
+            return reach < self.merit - self.record.feasible_cost
+        return 0.1 * reach < self.merit - self.cost_to_beat + 1e-7 * abs(self.merit)
 
     def _take_start(self, values: Floats, again: Floats) -> None:
         self.values, self.prices = values, np.zeros(values.size - 1)
@@ -135,8 +150,7 @@ class Refinement:
             self.finished = True
             return
         if not self.slopes.size:
-            if not self.learned:
-                self.hessian *= np.sqrt(slopes[0] @ np.linalg.solve(self.hessian, slopes[0])) or 1
+            self.hessian *= np.sqrt(slopes[0] @ np.linalg.solve(self.hessian, slopes[0])) or 1
             self.multipliers = np.zeros(self.prices.size + 2 * n)
         elif self.moved.any():
             change = slopes - self.slopes
@@ -162,9 +176,13 @@ class Refinement:
         """BFGS, with Powell's damping to keep the Hessian positive definite."""
         pushed = self.hessian @ self.moved
         expected, found = self.moved @ pushed, self.moved @ change
-        if self.iterations == 1 and found > 0 and not self.learned:
+        if self.iterations == 1 and found > 0:
             ratio = found / expected
             self.hessian, pushed, expected = self.hessian * ratio, pushed * ratio, found
+        elif self.prices.size and found < expected and len(self.merits) == 2:
+            # BFGS sheds excess curvature one direction at a time, which is slow near a vertex.
+            ratio = max(found / expected, SHED)
+            self.hessian, pushed, expected = self.hessian * ratio, pushed * ratio, expected * ratio
         least = 0.2 if self.prices.size or found <= 0 else 1e-6
         if found < least * expected:
             share = (1 - least) * expected / (expected - found)
@@ -187,8 +205,12 @@ class Refinement:
         rounding = 8 * EPSILON * np.abs(self.slopes[1:]) @ (np.abs(x) / self.width)
         aim = np.minimum(0.0, self.tolerance / 2 - rounding)
         room = np.where((g > 0) & (g <= self.tolerance / 2 - rounding), 0.0, aim - g)
+        hessian = self.hessian
+        if self.held.size:
+            hessian = hessian.copy()
+            hessian[self.held, self.held] += 1e3 * hessian.diagonal().max()
         step, multipliers = solve_program(
-            np.linalg.cholesky(self.hessian),
+            np.linalg.cholesky(hessian),
             gradient,
             np.vstack([self.slopes[1:], np.eye(n), -np.eye(n)]),
             np.concatenate([room + 1e-3 * self.tolerance, up, down]),
@@ -249,9 +271,11 @@ class Refinement:
         self.gains = [*self.gains[-9:], self.merits[0] - min(self.merits)]
         # Long line searches, one after another, are the mark of a kink.
         self.strikes = self.strikes + 1 if len(self.merits) > 5 else max(0, self.strikes - 1)
-        stalled = self.prices.size and self.iterations > 10 and sum(self.gains) < 1e-9 * abs(self.merit)
+        stalled = self.prices.size and len(self.gains) > 5 and sum(self.gains) < 1e-9 * abs(self.merit)
         worth_keeping = self.merit + 10 * self.gains[-1] < self.record.feasible_cost
-        if self.strikes > 8 or stalled:
+        if self.held.size and self.iterations >= HELD_STEPS:
+            self._release()
+        elif self.strikes > 8 or stalled:
             self._end()
         elif worth_keeping and self.iterations >= self.projected_at + 6:
             self._begin_projection()
@@ -262,7 +286,14 @@ class Refinement:
         self.finished, self.projections = self.ending, 0
         self.batch, self.differencing = self._differences(), True
 
+    def _release(self) -> None:
+        self.held, self.gains, self.moved = self.held[:0], [], np.zeros(self.moving.size)
+        self._go_on()
+
     def _end(self) -> None:
+        if self.held.size:
+            self._release()
+            return
         self.ending = True
         self._begin_projection()
 
