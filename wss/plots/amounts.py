@@ -33,7 +33,9 @@ def cost_breakdown(plan: Plan, *, ax: Axes | None = None) -> Figure:
     series.network_of(plan)
     costs = sorted(plan.cost_breakdown.items(), key=lambda item: item[1])
     amounts = [cost for _, cost in costs]
-    ax = ax or style.new_axes((5.0, 0.8 + 0.3 * max(len(costs), 2)), (1.2, 0.45, 0.14, 0.05))
+    ax = ax or style.new_axes(
+        (style.HALF[0], 0.8 + 0.3 * max(len(costs), 2)), (1.0, 0.45, 0.14, 0.05)
+    )
     ax.barh(range(len(costs)), amounts, height=0.62, color=style.BLUE)
     ax.set_yticks(range(len(costs)), [COST_NAMES.get(name, name) for name, _ in costs])
     low, high = min([0, *amounts]), max([0, *amounts])
@@ -44,9 +46,13 @@ def cost_breakdown(plan: Plan, *, ax: Axes | None = None) -> Figure:
         ax.text(*place, text, va="center", fontsize=style.FONT_SIZE, color=style.INK)
     if not costs:
         style.note(ax, "Nothing has a cost")
-    ax.set(xlim=(low, high + 0.42 * span), ylim=(-0.6, max(len(costs), 2) - 0.4))
+    ax.set(
+        xlim=(low, high + (0.25 + 0.03 * len(money(high))) * span),
+        ylim=(-0.6, max(len(costs), 2) - 0.4),
+    )
     style.plain_ticks(ax.xaxis)
-    return style.finish(ax, "Discounted cost (M$)", "", grid="x")
+    title = "Discounted cost (M$)" if plan.case.discount_rate else "Cost (M$)"
+    return style.finish(ax, title, "", grid="x")
 
 
 def supply_mix(plan: Plan, *, ax: Axes | None = None) -> Figure:

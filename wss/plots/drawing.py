@@ -20,12 +20,12 @@ from wss.plots.layout import Points, has_map, place_nodes
 from wss.plots.text import columns_of, printable, shorten
 
 WIDTH = 960
-IDLE_WIDTH, THINNEST = 0.8, 1.3
+IDLE_WIDTH, THINNEST = 0.7, 1.5
 ARROW, ARROW_PER_WIDTH = np.array([1.0, -0.7 + 0.8j, -0.7 - 0.8j]), 0.75
 #: Viridis without its ends, which are too dark for arrows and too pale for white paper.
-SALINITY_COLOURS = [to_hex(colour) for colour in colormaps["viridis"](np.linspace(0.2, 0.96, 48))]
+SALINITY_COLOURS = [to_hex(colour) for colour in colormaps["viridis"](np.linspace(0.2, 0.93, 48))]
 _MOST_LABELS, _FEW_PIPES, _MOST_ARROWS = 120, 40, 800
-_PADDING = 70 + 36j
+_PADDING = 70 + 44j
 
 
 def _polygon(corners: int, size: float, turn: float = 0) -> Points:
@@ -69,7 +69,7 @@ class Drawing:
         self.nodes, self.height = _fit(place_nodes(net).conj(), stretch=not has_map(net))
         self.radius = float(np.clip(95 / count**0.5, 2.2, 12))
         self.font_size = 13.0 if count <= 40 else 11.0 if count <= 120 else 9.5
-        self.widest = max(1.1 * self.radius, 4.0)
+        self.widest = float(np.clip(170 / count**0.5, 4, 13))
         self.least_arrow = 0.3 * self.radius + 1
         self.most_flow = float(np.abs(self.flow).max(initial=0)) or 1.0
         seen = self.salinity[np.isfinite(self.salinity)]
@@ -127,7 +127,7 @@ class Drawing:
     def flow_places(self) -> Points:
         """Where each pipe's flow is written: beside its arrow, on the side with more room."""
         normal = 1j * self.directions
-        aside = normal * (self.widest / 2 + 9 + 8 * np.abs(normal.real))
+        aside = normal * (self.widest / 2 + 12 + 7 * np.abs(normal.real))
         options = self.along(self.marks) + np.array([aside, -aside])
         taken = [*self.along(np.linspace(0, 1, 30)[:, None]).ravel()]
         owner = np.tile(np.arange(len(aside)), 30)
@@ -164,7 +164,8 @@ class Drawing:
         few = len(order) <= 60
         order = order if few else order[~junction[order]][:_MOST_LABELS]
         pipes = self.along(np.linspace(0.05, 0.95, 20 if few else 5)[:, None]).ravel()
-        boxes = [(self.nodes, np.where(junction, 0.55, 1.0) * self.radius * (1 + 1j))]
+        sizes = np.select([junction, self.shortage.any(axis=1)], [0.55, 1.5], 1.0)
+        boxes = [(self.nodes, sizes * self.radius * (1 + 1j))]
         if self.shows_flows:
             boxes.append((self.flow_places, np.full(len(self.tails), 12 + 6j)))
         centres, halves = (np.concatenate(part) for part in zip(*boxes, strict=True))

@@ -57,7 +57,7 @@ def draw(drawing: Drawing, period: int, ax: Axes | None = None) -> Figure:
     points = ax.get_position().width * figure.get_figwidth() * 72 / WIDTH
     case = drawing.net.case
     title = f"{case.name}: {period_name(*case.periods[period])}"
-    ax.set_title(style.label(title, 90), fontsize=max(16 * points, 9), color=style.INK)
+    ax.set_title(style.label(title, 90), fontsize=max(16 * points, 9), color=style.INK, y=1)
     _pipes(ax, drawing, period, points)
     _nodes(ax, drawing, period, points)
     _key(ax, drawing, period, points)
@@ -89,7 +89,7 @@ def _nodes(ax: Axes, drawing: Drawing, period: int, points: float) -> None:
     outlines = [_xy(place + drawing.radius * SHAPES[kind]) for place, kind in places]
     fills = drawing.colours(drawing.salinity[:, period], "white")
     edge = (0.3 + drawing.radius / 12) * points
-    ax.add_collection(PolyCollection(outlines, fc=fills, ec=style.INK, lw=edge, zorder=4))
+    ax.add_collection(PolyCollection(outlines, fc=fills, ec=style.MUTED, lw=edge, zorder=4))
     short = drawing.nodes[drawing.shortage[:, period] > 0]
     ring = 3.3 * drawing.radius * points
     ax.plot(short.real, short.imag, "o", ms=ring, mfc="none", mec=style.RED, mew=2 * edge, zorder=4)
@@ -131,5 +131,6 @@ def _key(ax: Axes, drawing: Drawing, period: int, points: float) -> None:
     bar.outline.set_visible(False)  # type: ignore[operator]
     strip.set_xlabel("Salinity (mg/L)", fontsize=size, color=style.INK)
     strip.xaxis.set_label_position("top")
+    strip.set_title("", y=1)
     strip.tick_params(labelsize=size, length=2, colors=style.INK)
     style.plain_ticks(strip.xaxis)

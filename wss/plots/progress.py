@@ -56,7 +56,11 @@ def convergence(plan: Plan, *, ax: Axes | None = None) -> Figure:
     style.plain_ticks(ax.xaxis)
     ax.xaxis.get_major_locator().set_params(integer=True)
     style.plain_ticks(ax.yaxis)
-    if y.min() > 0 and y.max() > 20 * y.min():
+    # The first random plans are far off, and would flatten all that follows.
+    later = y[x >= 0.02 * end]
+    if plan.feasible and len(later) >= 3 and (span := np.ptp(later)) > 1e-3 * abs(y[-1]):
+        ax.set_ylim(later.min() - 0.12 * span, later.max() + 0.25 * span)
+    elif y.min() > 0 and y.max() > 20 * y.min():
         ax.set_yscale("log")
         ax.yaxis.set_major_locator(LogLocator(numticks=6))
         ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))

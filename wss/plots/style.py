@@ -10,11 +10,13 @@ from contextlib import contextmanager
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.transforms import offset_copy
 
 from wss.plots.text import columns_of, number, printable, shorten, use_fallback_fonts
 
@@ -25,8 +27,8 @@ BLUE, ORANGE, GREEN, PURPLE, SKY, RED, YELLOW = PALETTE = (
 MARKERS = "osD^vP"
 INK, MUTED, GREY, GRID = "#1c2733", "#566573", "#b4bdc6", "#e4e8ec"
 FONT_SIZE = 9.0
-HALF, WIDE = (5.0, 2.9), (10.0, 3.1)
-_MARGINS = 0.72, 0.56, 0.14, 0.12
+HALF, WIDE = (4.6, 2.7), (9.4, 2.8)
+_MARGINS = 0.72, 0.58, 0.1, 0.1
 _CHARACTER, _LEGEND_ROW, _LEGEND_KEY = 0.076, 0.2, 0.46
 _MISSING_GLYPH = r"Glyph \d+ .* missing from|Matplotlib currently does not support"
 
@@ -69,7 +71,12 @@ def new_axes(
     figure = Plot(figsize=size, dpi=120, layout="none")
     FigureCanvasAgg(figure)
     inner = (width - left - right) / width, (height - bottom - top) / height
-    return figure.add_axes((left / width, bottom / height, *inner))
+    ax = figure.add_axes((left / width, bottom / height, *inner))
+    # So are the titles' places, which would otherwise be found by measuring every tick.
+    ax.set_title("", y=1)
+    ax.xaxis.set_label_coords(0.5, (0.16 - bottom) / (inner[1] * height))
+    ax.yaxis.set_label_coords((0.16 - left) / (inner[0] * width), 0.5)
+    return ax
 
 
 def figure_of(ax: Axes) -> Figure:
@@ -80,7 +87,7 @@ def finish(ax: Axes, xlabel: str, ylabel: str, grid: Any = "y") -> Figure:
     """Name the axes, each with its unit, and give them the common look."""
     ax.set_xlabel(label(xlabel, 200), fontsize=FONT_SIZE, color=MUTED)
     ax.set_ylabel(label(ylabel, 200), fontsize=FONT_SIZE, color=MUTED)
-    ax.tick_params(which="both", labelsize=FONT_SIZE, length=0, labelcolor=INK)
+    ax.tick_params(labelsize=FONT_SIZE, labelcolor=INK, bottom=False, left=False, length=0)
     ax.spines[["top", "right", "left" if grid == "y" else "bottom"]].set_visible(grid == "both")
     ax.spines[:].set_color(GREY)
     ax.grid(axis=grid, color=GRID, linewidth=0.8)
@@ -91,7 +98,7 @@ def finish(ax: Axes, xlabel: str, ylabel: str, grid: Any = "y") -> Figure:
 
 def plain_ticks(axis: Any) -> None:
     """A few round ticks, written out in full with no offset or exponent."""
-    axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+    axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
     axis.set_major_formatter(FuncFormatter(lambda value, _: number(round(value, 12), 7)))
 
 
@@ -138,24 +145,33 @@ def note(ax: Axes, text: str) -> None:
 
 def period_axis(ax: Axes, periods: Sequence[tuple[int, str]]) -> str:
     """Mark periods 0, 1, … with their years and, if there is room, seasons. Returns its title."""
-    ax.set_xlim(-0.6, len(periods) - 0.4)
-    room = ax.get_position().width * figure_of(ax).get_figwidth() / (len(periods) + 0.2)
+    # A lone bar would otherwise fill the axes.
+    margin = max(0.6, (4 - len(periods)) / 2)
+    ax.set_xlim(-margin, len(periods) - 1 + margin)
+    room = ax.get_position().width * figure_of(ax).get_figwidth() / np.ptp(ax.get_xlim())
     years: dict[int, list[int]] = {}
     for t, (year, _) in enumerate(periods):
         years.setdefault(year, []).append(t)
     seasons = [season for _, season in periods]
     fits = int(room / _CHARACTER)
-    short = [season if columns_of(season) <= fits else season[: min(fits, 3)] for season in seasons]
-    named = len(periods) > len(years) and fits >= 1 and len(set(short)) == len(set(seasons))
+    short = [
+        season if columns_of(season) <= fits else season[: min(fits, 3) if fits > 2 else 1]
+        for season in seasons
+    ]
+    named = len(set(seasons)) > 1 and fits >= 1 and len(set(short)) == len(set(seasons))
     if len(years) == 1 and len(periods) > 1 and not named:
         step = math.ceil((min(max(map(columns_of, seasons)), 12) + 2) * _CHARACTER / room)
         ax.set_xticks(range(0, len(periods), step), [label(name, 12) for name in seasons[::step]])
         return f"Season of year {periods[0][0]}"
-    step = math.ceil(0.5 / (room * len(periods) / len(years)))
+    per_year = room * len(periods) / len(years)
+    step = math.ceil(0.5 / per_year)
+    titles = [f"Year {year}" if named and year < 100 and per_year > 0.6 else year for year in years]
     middles = [(times[0] + times[-1]) / 2 for times in years.values()]
-    ax.tick_params(axis="x", which="major", pad=15 if named else 4)
-    ax.set_xticks(middles[::step], [str(year) for year in years][::step])
+    ax.tick_params(axis="x", pad=16 if named else 4)
+    ax.set_xticks(middles[::step], list(map(str, titles[::step])))
     if named:
-        ax.xaxis.remove_overlapping_locs = False
-        ax.set_xticks(range(len(periods)), [label(name) for name in short], minor=True)
+        # Plain texts take a fifth of the time of ticks.
+        below = offset_copy(ax.get_xaxis_transform(), figure_of(ax), y=-12, units="points")
+        for t, name in enumerate(short):
+            ax.text(t, 0, label(name), transform=below, ha="center", size=FONT_SIZE, color=INK)
     return "Season and year" if named else "Year"

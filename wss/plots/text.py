@@ -84,7 +84,7 @@ def use_fallback_fonts(ax: Axes) -> None:
     texts = [*ax.texts, ax.title, ax.xaxis.label, ax.yaxis.label]
     texts += legend.get_texts() if (legend := ax.get_legend()) else []
     if ax.axison:
-        texts += [tick.label1 for tick in (*ax.xaxis.majorTicks, *ax.xaxis.minorTicks)]
+        texts += [tick.label1 for tick in ax.xaxis.majorTicks]
     for text in texts:
         if not text.get_text().isascii():
             known = _characters(font_manager.findfont(text.get_fontproperties()))

@@ -82,6 +82,8 @@ def network_view(drawing: Drawing, period: int, price: Floats | None) -> dict[st
             "colours": shared.SALINITY_COLOURS,
             "salinityRange": drawing.salinity_range,
             "widthPerFlow": drawing.widest / drawing.most_flow,
+            "radius": drawing.radius,
+            "fontSize": drawing.font_size,
             "thinnest": shared.THINNEST,
             "idle": {"width": shared.IDLE_WIDTH, "colour": style.GREY},
             "arrow": [shared.ARROW_PER_WIDTH, drawing.least_arrow],

@@ -45,6 +45,8 @@ def render(template: str, folder: str | os.PathLike[str] | None = None, /, **con
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader([*filter(None, [folder]), _TEMPLATES]),
         autoescape=True,
+        # A template runs once, so optimizing it costs more than it saves.
+        optimized=False,
         undefined=jinja2.StrictUndefined,
         finalize=_shown,
         trim_blocks=True,
@@ -61,6 +63,7 @@ def default_style() -> Iterator[None]:
     """Draw a page's figures in this block, so that a user's matplotlib settings stay out."""
     with mpl.rc_context():
         mpl.rcParams.update({k: v for k, v in mpl.rcParamsDefault.items() if k != "backend"})
+        mpl.rcParams["font.family"] = "DejaVu Sans"
         yield
 
 

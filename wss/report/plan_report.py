@@ -12,12 +12,13 @@ import wss
 from wss import plots
 from wss.files import write_files
 from wss.plan import Plan
-from wss.plots import network_plot, series, states
+from wss.plots import network_plot, series, states, style
 from wss.plots.drawing import Drawing
 from wss.report import page, tables
 from wss.report.network_view import network_view
 
 REPORT = "report.html"
+_ROW = style.WIDE[0], 2.3
 
 
 def report_files(plan: Plan, *, prices: Any = None, explanation: Any = None) -> dict[str, bytes]:
@@ -58,17 +59,23 @@ def _opening_period(plan: Plan) -> int:
 
 def _charts(plan: Plan) -> dict[str, Any]:
     aquifers, reservoirs = plan.case.ids("aquifers"), plan.case.ids("reservoirs")
-    wanted = (
-        (plots.cost_breakdown, True),
-        (plots.supply_mix, True),
-        (plots.aquifer_levels, aquifers),
-        (plots.reservoir_volumes, reservoirs),
-        (plots.storage_salinity, aquifers or reservoirs),
-        (plots.zone_salinity, True),
-        (plots.shortage, series.unmet_demand(plan).any()),
-        (plots.convergence, plan.run and plan.run.history),
+    short = series.unmet_demand(plan).any()
+    # A chart that has no partner beside it takes the whole row.
+    wanted: Any = (
+        (plots.cost_breakdown, True, False),
+        (plots.supply_mix, True, False),
+        (plots.aquifer_levels, aquifers, False),
+        (plots.reservoir_volumes, reservoirs, False),
+        (plots.storage_salinity, aquifers or reservoirs, aquifers and reservoirs),
+        (plots.zone_salinity, True, not short),
+        (plots.shortage, short, False),
+        (plots.convergence, plan.run and plan.run.history, False),
     )
-    return {plot.__name__: plot(plan) for plot, applies in wanted if applies}
+    return {
+        plot.__name__: plot(plan, ax=style.new_axes(_ROW) if alone else None)
+        for plot, applies, alone in wanted
+        if applies
+    }
 
 
 def _html(
@@ -89,8 +96,9 @@ def _html(
         supplies=tables.supplies(plan),
         zones=tables.zones(plan, price),
         violations=tables.violations(plan),
-        prices=prices,
-        limits=tables.at_limits(plan) if prices is None else tables.priced_limits(prices),
+        priced=price is not None,
+        price_notes=() if prices is None else prices.notes,
+        limits=tables.at_limits(plan) if price is None else tables.priced_limits(prices),
         explanation=explanation,
         relaxations=None if explanation is None else tables.relaxations(explanation),
         stages=tables.stages(plan),

@@ -13,7 +13,7 @@ from wss.plan import Plan
 from wss.plots import series
 from wss.plots.text import money, number, period_name
 
-_MOST_ROWS, _MOST_LIMITS = 15, 12
+_MOST_ROWS, _MOST_LIMITS, _MOST_YEARS = 15, 12, 12
 _LIMIT_NAMES = {
     "demand": "Demand",
     "balance": "Water balance",
@@ -77,16 +77,20 @@ def water_balance(plan: Plan) -> dict[str, Any]:
         "unmet": unmet.sum(),
         "short_zones": int(unmet.any(axis=1).sum()),
         "short_periods": int(unmet.any(axis=0).sum()),
-        "unit_cost": float(_ratio(spent - penalties, delivered.sum())),
+        "unit_cost": _fixed([_ratio(spent - penalties, delivered.sum())], 3)[0],
     }
 
 
 def years(plan: Plan) -> Table:
+    """Totals by year, or by spans of years on a long horizon."""
     names, year = np.unique([year for year, _ in plan.case.periods], return_inverse=True)
+    span = next(n for n in (1, 2, 5, 10, 20, 50, len(names)) if len(names) <= n * _MOST_YEARS)
+    spans = [names[first : first + span] for first in range(0, len(names), span)]
+    titles = [f"{part[0]}–{part[-1]}" if len(part) > 1 else str(part[0]) for part in spans]
     by_period = _delivered(plan).sum(axis=0), series.unmet_demand(plan).sum(axis=0), _costs(plan)
-    columns = [_fixed(np.bincount(year, values)) for values in by_period]
+    columns = [_fixed(np.bincount(year // span, values)) for values in by_period]
     header = "Year", "Delivered (MCM)", "Shortage (MCM)", "Cost (M$)"
-    return Table(header, list(zip(map(str, names), *columns, strict=True)))
+    return Table(header, list(zip(titles, *columns, strict=True)))
 
 
 def supplies(plan: Plan) -> Table:
@@ -106,12 +110,13 @@ def supplies(plan: Plan) -> Table:
     return _first(list(columns), [rows[row] for row in np.argsort(-total, kind="stable")], 2)
 
 
-def node_prices(plan: Plan, prices: Any) -> Floats:
-    """(nodes, periods), from a table whose rows run as those of `plan.nodes`."""
+def node_prices(plan: Plan, prices: Any) -> Floats | None:
+    """(nodes, periods), or None if all are blank."""
     net = series.network_of(plan)
     if list(prices.nodes["id"]) != list(net.node_ids) * net.periods:
         raise ValueError("these prices are of another case than the plan")
-    return prices.nodes["price"].to_numpy(dtype=float).reshape(net.periods, -1).T
+    price = prices.nodes["price"].to_numpy(dtype=float).reshape(net.periods, -1).T
+    return None if np.isnan(price).all() else price
 
 
 def zones(plan: Plan, price: Floats | None) -> Table:
@@ -146,18 +151,33 @@ def _amount(value: float, unit: Any, digits: int = 5) -> str:
     return f"{number(round(value, 9), digits)} {unit}".rstrip()
 
 
+def _when(row: Any) -> str:
+    if (periods := getattr(row, "periods", 1)) > 1:
+        return f"{periods:,} periods"
+    return "–" if pd.isna(row.year) else period_name(int(row.year), row.season)
+
+
 def _limits(frame: pd.DataFrame, **columns: Any) -> Table:
     """Whose limit, which and when, and then a column for each function of a row."""
     rows = [
-        (
-            row.id,
-            _limit_name(row.limit),
-            "–" if pd.isna(row.year) else period_name(int(row.year), row.season),
-            *(cell(row) for cell in columns.values()),
-        )
+        (row.id, _limit_name(row.limit), _when(row), *(cell(row) for cell in columns.values()))
         for row in frame.head(_MOST_LIMITS).itertuples()
     ]
-    return Table(("Where", "Limit", "Period", *columns), rows, 3, len(frame) - len(rows))
+    return Table(("Where", "Limit", "When", *columns), rows, 3, len(frame) - len(rows))
+
+
+def _over_periods(limits: pd.DataFrame, **totals: Any) -> pd.DataFrame:
+    """One row for a limit that binds in many periods, which would otherwise fill the table."""
+    first = {name: (name, "first") for name in ("year", "season", "unit")}
+    bounds = {"low": ("bound", "min"), "high": ("bound", "max"), "periods": ("bound", "size")}
+    return (
+        limits.groupby(["id", "limit"], sort=False).agg(**first, **bounds, **totals).reset_index()
+    )
+
+
+def _bounds(row: Any) -> str:
+    high = _amount(row.high, row.unit)
+    return high if row.low == row.high else f"{number(row.low, 5)} to {high}"
 
 
 def violations(plan: Plan) -> Table:
@@ -178,15 +198,22 @@ def relaxations(explanation: Any) -> Table:
 
 
 def priced_limits(prices: Any) -> Table:
-    def saving(row: Any) -> str:
-        if row.unit == "fraction":
-            return f"{number(row.saving / 100, 3)} M$ per 0.01"
-        return f"{number(row.saving, 3)} M$ per {row.unit}"
+    def per_unit(row: Any) -> str:
+        # Nobody relaxes a fraction by a whole 1.
+        scale, unit = (1e-3, "0.001") if row.unit == "fraction" else (1, row.unit)
+        return f"{number(row.saving * scale, 3)} M$ per {unit}"
 
-    columns = {"Bound": lambda row: _amount(row.bound, row.unit), "Saving if relaxed": saving}
-    if any(isinstance(note, str) and note for note in prices.limits["note"].head(_MOST_LIMITS)):
-        columns["Note"] = lambda row: row.note if isinstance(row.note, str) else ""
-    return _limits(prices.limits, **columns)
+    def per_percent(row: Any) -> str:
+        return f"{'† ' * row.degenerate}{number(row.percent, 3)} M$"
+
+    table = _over_periods(
+        prices.limits.assign(degenerate=prices.limits["note"].str.contains("degenerate")),
+        saving=("saving", "sum"),
+        percent=("saving_per_percent", "sum"),
+        degenerate=("degenerate", "any"),
+    )
+    columns = {"Bound": _bounds, "Saving per unit": per_unit, "Saving per 1 %": per_percent}
+    return _limits(table.sort_values("percent", ascending=False, kind="stable"), **columns)
 
 
 def at_limits(plan: Plan) -> Table:
@@ -196,15 +223,8 @@ def at_limits(plan: Plan) -> Table:
     touched = gap <= 10 * TOLERANCE * np.maximum(np.abs(limits.bound), 1)
     # A flow of zero and a demand that is met say nothing about what holds the plan back.
     natural = (limits.bound == 0) & ~np.isin(limits.quantity, ["level", "volume"])
-    table = plan._limit_table(touched & ~natural)
-    groups = table.groupby(["id", "limit"], sort=False)
-    table = table.assign(periods=groups["bound"].transform("size")).loc[groups.head(1).index]
-    columns = {
-        "Bound": lambda row: _amount(row.bound, row.unit),
-        "Periods at the limit": lambda row: row.periods,
-    }
-    found = _limits(table.sort_values("periods", ascending=False, kind="stable"), **columns)
-    return found._replace(header=("Where", "Limit", "First reached", *columns))
+    table = _over_periods(plan._limit_table(touched & ~natural))
+    return _limits(table.sort_values("periods", ascending=False, kind="stable"), Bound=_bounds)
 
 
 def stages(plan: Plan) -> Table:

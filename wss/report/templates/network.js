@@ -5,7 +5,9 @@
   const data = JSON.parse(byId("network-data").textContent);
   const [pipes, nodes, arrows, flows] = ["pipes", "nodes", "arrows", "flows"].map(parts);
   const [picker, figures, tip, frame] = ["period", "figures", "tip", "frame"].map(byId);
-  let now = {};
+  const now = {};
+  // Marks grow more slowly than the zoom, so that crowded ones come apart.
+  let shrink = 1;
 
   function format(value, digits = 4) {
     if (Number.isNaN(value)) return "–";
@@ -25,9 +27,9 @@
     const flow = now.flow[i];
     const width = Math.max(Math.abs(flow) * data.widthPerFlow, data.thinnest);
     const stroke = colour(flow ? now.pipeSalinity[i] : NaN, data.idle.colour);
-    pipe.setAttribute("stroke-width", (flow ? width : data.idle.width).toFixed(1));
+    pipe.setAttribute("stroke-width", (shrink * (flow ? width : data.idle.width)).toFixed(2));
     pipe.setAttribute("stroke", stroke);
-    const size = Math.sign(flow) * (data.arrow[0] * width + data.arrow[1]);
+    const size = shrink * Math.sign(flow) * (data.arrow[0] * width + data.arrow[1]);
     arrows[i]?.firstChild.setAttribute("transform", `scale(${size.toFixed(1)})`);
     arrows[i]?.firstChild.setAttribute("fill", stroke);
     flows[i]?.replaceChildren(flow ? format(flow, 3) : "");
@@ -53,8 +55,13 @@
       now[name] = data[name]?.[period].split(" ").map(Number);
     }
     pipes.forEach(drawPipe);
-    nodes.forEach((node, i) => node.setAttribute("fill", colour(now.salinity[i], "#fff")));
+    nodes.forEach((node, i) => {
+      node.setAttribute("fill", colour(now.salinity[i], "#fff"));
+      node.transform.baseVal[1].setScale(shrink * data.radius, shrink * data.radius);
+    });
+    byId("names").setAttribute("font-size", shrink * data.fontSize);
     for (const ring of parts("rings")) {
+      ring.setAttribute("r", 1.65 * shrink * data.radius);
       ring.setAttribute("visibility", now.shortage[ring.dataset.node] ? "visible" : "hidden");
     }
     byId("shown").textContent = picker.options[period].textContent;
@@ -90,13 +97,16 @@
     tip.style.top = `${Math.min(event.clientY + 14, innerHeight - tip.offsetHeight - 4)}px`;
   }
 
-  function zoom(event) {
+  function zoom() {
+    const times = Number(byId("zoom").value);
     const x = (frame.scrollLeft + frame.clientWidth / 2) / frame.scrollWidth;
     const y = (frame.scrollTop + frame.clientHeight / 2) / frame.scrollHeight;
-    frame.style.height = event.target.value === "1" ? "" : `${frame.offsetHeight}px`;
-    byId("map").style.width = `${100 * event.target.value}%`;
+    frame.style.height = times === 1 ? "" : `${frame.offsetHeight}px`;
+    byId("map").style.width = `${100 * times}%`;
     frame.scrollLeft = x * frame.scrollWidth - frame.clientWidth / 2;
     frame.scrollTop = y * frame.scrollHeight - frame.clientHeight / 2;
+    shrink = times ** -0.6;
+    show();
   }
 
   const step = (by) => () => {
@@ -107,6 +117,10 @@
   byId("earlier").addEventListener("click", step(-1));
   byId("later").addEventListener("click", step(1));
   byId("zoom").addEventListener("change", zoom);
+  addEventListener("beforeprint", () => {
+    byId("zoom").value = "1";
+    zoom();
+  });
   figures.addEventListener("toggle", fillTable);
   frame.addEventListener("pointermove", point);
   frame.addEventListener("pointerleave", () => (tip.hidden = true));
