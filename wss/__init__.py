@@ -1,6 +1,7 @@
 """Least-cost seasonal plans for regional water supply, under quantity and salinity limits.
 
-Only the names listed here are public. Each loads on first use, so that importing `wss` is quick.
+Only the names listed here and in `wss.plots` are public.
+Each loads on first use, so that importing `wss` is quick.
 """
 
 from __future__ import annotations
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from wss.plan import Plan, simulate
     from wss.pricing import Prices, prices
     from wss.problem import BoxProblem
+    from wss.report import write_report
     from wss.results import read_plan, write_results
     from wss.solving import solve
     from wss.studies.sampling import sample_scenarios
@@ -36,6 +38,7 @@ _MODULES = {
     "plan": ("Plan", "simulate"),
     "pricing": ("Prices", "prices"),
     "problem": ("BoxProblem",),
+    "report": ("write_report",),
     "results": ("read_plan", "write_results"),
     "solving": ("solve",),
     "studies.sampling": ("sample_scenarios",),
@@ -47,6 +50,8 @@ __all__ = sorted(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
+    if name == "plots":
+        return import_module("wss.plots")
     if name not in _HOMES:
         raise AttributeError(f"module 'wss' has no attribute {name!r}")
     return getattr(import_module(f"wss.{_HOMES[name]}"), name)

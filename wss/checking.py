@@ -115,7 +115,7 @@ def _notes(plan: Plan) -> list[str]:
             "Ipopt cannot switch supplies on or off, so the plan's on/off pattern was held fixed. "
             "Another pattern may be cheaper."
             if plan.feasible
-            else "Ipopt cannot switch supplies on or off, so each start held one on/off pattern fixed."
+            else "Ipopt cannot switch supplies on or off, so each start held its on/off pattern."
         )
     if plan._judge.own_terms is not None:
         notes.append(

@@ -17,6 +17,8 @@ from wss.solvers.search import run_adaptive, run_classic
 from wss.solvers.tracker import Tracker
 
 METHODS = ("hybrid", "smbo", "smbo-classic", "ipopt")
+# While no plan is feasible, this share of the budget is kept for finding the closest one.
+_RELAXATION_SHARE = 0.2
 
 
 def solve(
@@ -49,12 +51,35 @@ def solve(
     if method == "ipopt" and tracker.judge.own_terms is not None:
         raise ValueError("Ipopt cannot see extra_cost or constraints; use 'hybrid' or 'smbo'")
     with supervised(tracker):
-        variables = _runner(method)(tracker, seed)
+        if method in ("smbo", "smbo-classic"):
+            variables = (run_adaptive if method == "smbo" else run_classic)(tracker, seed)
+            stopped = tracker.limit_reached() or "completed"
+        else:
+            variables, stopped = _solve_with_model(tracker, method, seed)
     assert tracker.best is not None
-    stopped = tracker.limit_reached() or ("converged" if method == "hybrid" else "completed")
-    return plan_of(
-        tracker.judge, tracker.best, tracker.record(method, int(seed), variables, stopped)
-    )
+    run = tracker.record(method, int(seed), variables, stopped)
+    return plan_of(tracker.judge, tracker.best, run)
+
+
+def _solve_with_model(tracker: Tracker, method: str, seed: int) -> tuple[int, str]:
+    """Run a method that needs Pyomo and casadi. Return its variables and why it stopped."""
+    from wss.solvers.hybrid import run_hybrid
+    from wss.solvers.multistart import run_ipopt
+
+    with tracker.keeping_back(_RELAXATION_SHARE):
+        variables = (run_hybrid if method == "hybrid" else run_ipopt)(tracker, seed)
+        stopped = tracker.limit_reached()
+    if not tracker.score.feasible:
+        from wss.diagnosis import closest_plan
+
+        tracker.impossible = False
+        with tracker.stage("relaxation"):
+            if (closest := closest_plan(tracker, seed)) is not None:
+                tracker.offer(closest, insist=True)
+        if tracker.score.feasible and method == "hybrid" and not tracker.should_stop():
+            run_hybrid(tracker, seed)
+        stopped = tracker.limit_reached() or (None if tracker.score.feasible else stopped)
+    return variables, stopped or ("converged" if method == "hybrid" else "completed")
 
 
 def validate_options(
@@ -70,19 +95,6 @@ def validate_options(
         raise ValueError(f"evaluations must be a whole number of at least 1, not {evaluations!r}")
     if time_limit is not None and not 0 < time_limit <= math.inf:
         raise ValueError(f"the time limit must be above 0 seconds, not {time_limit!r}")
-
-
-def _runner(method: str) -> Callable[[Tracker, int], int]:
-    """The method's function. Pyomo and casadi load only for those that use them."""
-    if method == "hybrid":
-        from wss.solvers.hybrid import Hybrid
-
-        return lambda tracker, seed: Hybrid(tracker, seed).run()
-    if method == "ipopt":
-        from wss.solvers.multistart import run_ipopt
-
-        return run_ipopt
-    return run_adaptive if method == "smbo" else run_classic
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from wss.cli import check, describe, example, scenarios, simulate, solve, tradeoff
+from wss.cli import check, describe, example, new, report, scenarios, simulate, solve, tradeoff
 from wss.cli.common import BAD_INPUT, complain
 
 app = typer.Typer(
@@ -53,11 +53,13 @@ def _explaining_bad_input(command: Callable[..., None]) -> Callable[..., None]:
 
 for _command in (
     example.example,
+    new.new,
     describe.validate,
     describe.inspect,
     solve.solve,
     check.check,
     simulate.simulate,
+    report.report,
     scenarios.scenarios,
     tradeoff.tradeoff,
 ):

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import re
+import signal
 import sys
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -72,6 +74,21 @@ def show_table(header: Sequence[str], rows: Iterable[Sequence[object]], left: in
     for row in rows:
         table.add_row(*(plain(str(cell)) for cell in row))
     console().print(table)
+
+
+@contextmanager
+def finishing() -> Iterator[None]:
+    """Let a first Ctrl-C pass, since it would lose a plan that is about to be written."""
+
+    def warn(*_: object) -> None:
+        signal.signal(signal.SIGINT, before)
+        complain("Writing the results. Press Ctrl-C again to give them up.")
+
+    before = signal.signal(signal.SIGINT, warn)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 def counted(count: int, noun: str) -> str:

@@ -1,5 +1,6 @@
 """`wss simulate`."""
 
+import math
 from pathlib import Path
 from typing import Annotated
 
@@ -21,7 +22,9 @@ def simulate(
         raise ValueError("--xlsx needs --out, the folder to write to")
     simulated = wss.read_plan(wss.read_case(case), plan)
     if out is not None:
-        wss.write_results(simulated, out, xlsx=xlsx)
+        from wss.cli.outputs import write_outputs
+
+        write_outputs(simulated, out, xlsx, math.inf)
     display.show_plan(simulated)
     if not simulated.feasible:
         display.show_violations(simulated)

@@ -1,12 +1,14 @@
 """`wss solve`."""
 
-import time
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from wss.cli import common, display
+
+# Seconds that prices or an explanation may take.
+_LONGEST_ANALYSIS, _AFTER_CTRL_C = 300.0, 1.0
 
 
 def solve(
@@ -20,29 +22,35 @@ def solve(
 ) -> None:
     """Find the least-cost plan, and write its tables and report."""
     import wss
+    from wss.cli.outputs import Clock, write_outputs
     from wss.results import check_destination
     from wss.solving import validate_options
 
     validate_options(method, seed, evaluations, time_limit)
     loaded = wss.read_case(case)
     check_destination(loaded, out)
-    if time_limit is not None:
-        time_limit = max(time_limit - (time.monotonic() - common.STARTED), time_limit / 10)
+    clock, explanation = Clock(loaded, time_limit), None
     with display.live_progress("Solving") as progress:
         plan = wss.solve(
             loaded,
             method=method.value,
             seed=seed,
             evaluations=evaluations,
-            time_limit=time_limit,
+            time_limit=clock.for_search(),
             progress=progress,
         )
-    wss.write_results(plan, out, xlsx=xlsx)
-    display.show_plan(plan)
     assert plan.run is not None
+    with display.live_progress("Writing the results"), common.finishing():
+        hurried = plan.run.stopped == "interrupted"
+        seconds = min(clock.for_analysis(), _AFTER_CTRL_C if hurried else _LONGEST_ANALYSIS)
+        if not plan.feasible:
+            explanation = wss.explain(plan, time_limit=seconds)
+        write_outputs(plan, out, xlsx, seconds, explanation)
+    display.show_plan(plan)
     display.show_run(plan.run)
-    if not plan.feasible:
+    if explanation is not None:
         display.show_violations(plan)
-    common.say(f"Results are in {out}")
+        common.say(str(explanation))
+    common.say(f"Results are in {out}; open {out / 'report.html'}")
     if not plan.feasible:
         raise typer.Exit(common.INFEASIBLE)

@@ -59,7 +59,7 @@ def _propagate(net: Network, flow: Floats) -> Ceilings:
 
 
 def proven_ceilings(net: Network) -> Ceilings:
-    """Ceilings that every feasible plan obeys; infinite where water could circle or spill freely."""
+    """Ceilings that every feasible plan obeys; infinite where water can circle or spill freely."""
     return _propagate(net, net.get("pipes", "flow_max"))
 
 

@@ -18,8 +18,8 @@ def build_model(case: Case) -> Any:
 
     Variables: flow, supply, shortage, level, volume, spill, running (binary), salinity (plants,
     and nodes that blend or have a limit) and stored_salinity (aquifers, at the period's end).
-    Expression: removal. Rows: balance, mixing, aquifer_water, aquifer_salt, total_max, running_min and
-    running_max. Objective: cost.
+    Expression: removal. Rows: balance, mixing, aquifer_water, aquifer_salt, total_max,
+    running_min and running_max. Objective: cost.
     """
     return _Builder(Network(case)).model
 
@@ -227,10 +227,9 @@ class _Builder:
         least, most = {}, {}
         if net.switched.any():
             floor, declared = net.get("supplies", "running_min"), net.get("supplies", "flow_max")
-            # Twice the derived ceiling, so that this row never binds in a real limit's place.
-            top = (
-                np.minimum(2 * declared, 2 * np.maximum(search_ceilings(net).supply, floor)) + 1e-3
-            )
+            # A little above the ceiling, so that this row never binds in a real limit's place.
+            derived = 2 * np.maximum(search_ceilings(net).supply, floor)
+            top = np.minimum(1.1 * declared, derived) + 1e-3
             for node, t in np.argwhere(net.switched).tolist():
                 key = self.ids[node], t
                 least[key] = model.supply[key] - float(floor[node, t]) * model.running[key] >= 0
@@ -244,6 +243,8 @@ class _Builder:
             zip(self.ids[net.plants], net.get("plants", "quality_exponent"), strict=True)
         )
 
+        shortages = dict(model.shortage.items())
+
         def quality(key: tuple[str, int]) -> Any:
             return model.salinity[key] ** -float(exponents[key[0]][key[1]]) * model.supply[key]
 
@@ -256,7 +257,7 @@ class _Builder:
             ("aquifers", "levy_base", model.supply.__getitem__),
             ("aquifers", "levy_slope", lambda key: model.level[key] * model.supply[key]),
             ("plants", "quality_cost", quality),
-            ("zones", "shortage_cost", lambda k: model.shortage[k] if k in model.shortage else 0),
+            ("zones", "shortage_cost", lambda key: shortages.get(key, 0)),
         )
         terms = []
         for table, column, amount in amounts:

@@ -99,11 +99,13 @@ def write_results(
     xlsx: bool = False,
     tables: Mapping[str, pd.DataFrame] | None = None,
     files: Mapping[str, bytes] | None = None,
+    summary: Mapping[str, Any] | None = None,
 ) -> None:
     """Write summary.json, flows.csv and nodes.csv to the folder `out`, all or nothing.
 
-    `tables` adds or replaces tables by name, `files` adds other files, and `xlsx` adds one
-    workbook of the summary and all tables. The files of an earlier run there are removed.
+    `tables` adds or replaces tables by name, `files` adds other files, `summary` adds fields to
+    the summary, and `xlsx` adds one workbook of the summary and all tables. The files of an
+    earlier run there are removed.
     """
     out, tables = Path(out).expanduser(), dict(tables or {})
     _refuse_overlap(plan.case, out)
@@ -111,12 +113,12 @@ def write_results(
         name: tables[name] if name in tables else getattr(plan, name) for name in ("flows", "nodes")
     }
     tables = main | tables
-    summary = _plain({"format": FORMAT} | plan.summary)
+    record = _plain({"format": FORMAT} | plan.summary | dict(summary or {}))
     contents = {f"{name}.csv": table_bytes(table) for name, table in tables.items()}
     if xlsx:
-        sheet = pd.DataFrame(_flat(summary), columns=["key", "value"], dtype=object)
+        sheet = pd.DataFrame(_flat(record), columns=["key", "value"], dtype=object)
         contents[WORKBOOK] = workbook_bytes({"summary": sheet} | tables)
     contents |= files or {}
-    summary["files"] = sorted(contents)
-    text = json.dumps(summary, indent=2, allow_nan=False) + "\n"
+    record["files"] = sorted(contents)
+    text = json.dumps(record, indent=2, allow_nan=False) + "\n"
     write_files(out, {SUMMARY: text.encode()} | contents, remove=_earlier_files(out))

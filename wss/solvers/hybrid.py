@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wss.model.encoding import Encoding
+from wss.model.network import Floats
 from wss.solvers import work
 from wss.solvers.local import IPOPT_STAGE, LP_STAGE, LocalSolvers
 from wss.solvers.search import SMBO_STAGE, Search, adaptive_search
@@ -16,10 +17,13 @@ from wss.solvers.tracker import NO_PLAN, Score, Tracker
 
 _SLICE_WORK = 0.3
 # A saving below this share of the cost is kept, but does not prolong the run.
-_GAIN = 1e-5
+_GAIN = 1e-4
+_SAME_COST = 1e-6
 # The run has converged after this much work without a gain, and enough fruitless tries.
 _PATIENCE_WORK = 1.5
-_PATIENCE_TRIES = 60
+_PATIENCE_TRIES = 50
+# Without a feasible plan, the search for the closest one takes over sooner.
+_INFEASIBLE_TRIES = 20
 # Fewer tries do when fresh starts keep arriving at the best cost.
 _CONFIRMATIONS = 6
 # Ipopt finishes a descent that ends within this share of the best cost.
@@ -39,6 +43,11 @@ class _Arm:
     turn: float = 0.0
 
 
+def run_hybrid(tracker: Tracker, seed: int) -> int:
+    """Search until converged or stopped, and return the number of SMBO's variables."""
+    return Hybrid(tracker, seed).run()
+
+
 class Hybrid:
     def __init__(self, tracker: Tracker, seed: int) -> None:
         self._tracker = tracker
@@ -46,7 +55,6 @@ class Hybrid:
         self._nearby: Search | None = None
 
     def run(self) -> int:
-        """Search until converged or stopped, and return the number of SMBO's variables."""
         tracker = self._tracker
         with tracker.stage(SMBO_STAGE):
             self._encoding = Encoding(tracker.judge)
@@ -86,15 +94,16 @@ class Hybrid:
         while not tracker.should_stop():
             arm, before = min(arms, key=lambda arm: arm.turn), tracker.work
             score = arm.pull()
-            tries += 1
+            tries += score is not NO_PLAN
             arm.bonus *= _BONUS_DECAY
             if tracker.score.beats(mark, _GAIN if mark.feasible else 0.01):
                 mark, marked_work, tries, confirmations = tracker.score, tracker.work, 0, 0
                 arm.bonus += _GAIN_BONUS
-            elif arm.independent and score.feasible and not mark.beats(score, _GAIN):
+            elif arm.independent and score.feasible and not tracker.score.beats(score, _SAME_COST):
                 confirmations += 1
             arm.turn += (tracker.work - before) / (arm.weight * (1 + arm.bonus))
-            settled = tries >= _PATIENCE_TRIES or confirmations >= _CONFIRMATIONS
+            enough = _PATIENCE_TRIES if mark.feasible else _INFEASIBLE_TRIES
+            settled = tries >= enough or confirmations >= _CONFIRMATIONS
             if settled and tracker.work - marked_work >= self._patience():
                 return
 
@@ -105,7 +114,7 @@ class Hybrid:
         # Only SMBO sees the user's functions, and it needs time to learn its axes.
         return _PATIENCE_WORK + min(600 * variables * work.evaluation(judge, variables), 60)
 
-    def _best(self) -> np.ndarray:
+    def _best(self) -> Floats:
         assert self._tracker.best is not None
         return self._local.point(self._tracker.best)
 
@@ -139,7 +148,7 @@ class Hybrid:
         return self._finish(self._local.refine(self._local.point(search.best)))
 
     def _search_nearby(self) -> Score:
-        """SMBO around the best plan, begun again whenever another arm has found a far better one."""
+        """SMBO around the best plan, begun again when another arm has found a far better one."""
         tracker = self._tracker
         with tracker.stage(SMBO_STAGE):
             if self._nearby is None or tracker.score.beats(self._nearby.score, _PROMISING):

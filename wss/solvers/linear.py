@@ -65,32 +65,29 @@ class Linearization:
         #: Of the last solve: the slack used, the work done, and a proof of infeasibility.
         self.slack, self.work, self.infeasible = 0.0, 0.0, False
 
-    def solve(
-        self,
-        x: Floats,
-        low: Floats,
-        high: Floats,
-        price: float,
-        seconds: float = np.inf,
-        *,
-        integer: bool = False,
-        tilt: Floats | float = 1.0,
-    ) -> Floats | None:
-        """Minimize the linearization at `x`, with its cost gradient multiplied by `tilt`."""
-        at, highs, slacks = self._derivatives, self._highs, len(self._slack_rows)
+    def expand_at(self, x: Floats) -> None:
+        """Linearize at `x`. The caller may alter `costs` before it solves."""
+        at = self._derivatives
         at.update(x)
         linear = np.bincount(at.row_indices, at.jacobian * x[self._column_of_entry], len(at.rows))
-        shift = linear - at.rows
-        integrality = np.zeros(len(x) + slacks, dtype=np.int32)
+        self._shift = linear - at.rows
+        self.costs: Floats = at.gradient.copy()
+
+    def solve(
+        self, low: Floats, high: Floats, price: float, seconds: float, *, integer: bool
+    ) -> Floats | None:
+        at, highs, shift = self._derivatives, self._highs, self._shift
+        variables, slacks = len(low), len(self._slack_rows)
+        integrality = np.zeros(variables + slacks, dtype=np.int32)
         integrality[self.program.switches] = integer
         highs.passModel(
-            len(x) + slacks,
+            variables + slacks,
             len(shift),
             len(self._indices),
             int(highspy.MatrixFormat.kColwise),
             int(highspy.ObjSense.kMinimize),
             0.0,
-            np.concatenate([at.gradient * tilt, np.full(slacks, price)]),
+            np.concatenate([self.costs, np.full(slacks, price)]),
             np.concatenate([low, np.zeros(slacks)]),
             np.concatenate([high, np.full(slacks, np.inf)]),
             self._row_low + shift,
@@ -108,7 +105,7 @@ class Linearization:
         highs.run()
         info, status = highs.getInfo(), highs.getModelStatus()
         self.infeasible = status == _INFEASIBLE
-        self.work = work.linear(len(x), max(info.simplex_iteration_count, 0), integer)
+        self.work = work.linear(variables, max(info.simplex_iteration_count, 0), integer)
         found = info.primal_solution_status == int(highspy.SolutionStatus.kSolutionStatusFeasible)
         if not (status == highspy.HighsModelStatus.kOptimal or (integer and found)):
             self.basis = self.basis if self.infeasible else None
@@ -116,5 +113,5 @@ class Linearization:
         if not integer:
             self.basis = highs.getBasis()
         solution = np.array(highs.getSolution().col_value)
-        self.slack = float(solution[len(x) :].sum())
-        return np.clip(solution[: len(x)], low, high)
+        self.slack = float(solution[variables:].sum())
+        return np.clip(solution[:variables], low, high)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -12,9 +13,10 @@ from wss.solvers import work
 from wss.solvers.ipopt import Ipopt
 from wss.solvers.program import Program
 from wss.solvers.successive import Descent, Point
-from wss.solvers.tracker import Tracker
+from wss.solvers.tracker import NO_PLAN, Tracker
 
 LP_STAGE, IPOPT_STAGE = "successive-lp", "ipopt"
+_REPAIRS = 2
 
 
 class LocalSolvers:
@@ -62,9 +64,19 @@ class LocalSolvers:
     def _log_uniform(self, low: float, high: float) -> float:
         return float(low * (high / low) ** self._rng.random())
 
+    def _descend(self, start: Floats, **settings: Any) -> Point:
+        """Descend, and while the end is infeasible go on with dear salt and more supplies on."""
+        end = self._descent.run(start, **settings)
+        for _ in range(_REPAIRS):
+            if end.score.feasible or end.score is NO_PLAN:
+                break
+            again = self._descent.run(end.x, caution=1000, switchings=(0,), round_up_from=0.5)
+            end = again if again.score is not NO_PLAN else end
+        return end
+
     def descend(self, start: Floats) -> Point:
         with self._tracker.stage(LP_STAGE):
-            return self._descent.run(start)
+            return self._descend(start)
 
     def refine(self, start: Floats) -> Point:
         """Descend nearby, with the on/off pattern held."""
@@ -74,7 +86,15 @@ class LocalSolvers:
     def restart(self) -> Point:
         with self._tracker.stage(LP_STAGE):
             start = self._descent.random_point()
-            return self._descent.run(start, caution=self._log_uniform(0.5, 20))
+            if self._rng.random() < 0.5:
+                # With no flow to linearize around, the first LP meets the drawn blends exactly.
+                flows = self.program.positions("flow")
+                start[flows] = self.program.low[flows]
+            caution = self._log_uniform(0.5, 50)
+            if self._rng.random() < 0.5:
+                return self._descend(start, caution=caution)
+            threshold = self._log_uniform(1e-3, 0.3)
+            return self._descend(start, caution=caution, switchings=(6,), round_up_from=threshold)
 
     def kick(self, best: Floats) -> Point:
         """Descend from the best point, with some blends redrawn and the first costs tilted."""
@@ -85,7 +105,7 @@ class LocalSolvers:
             start[redrawn] = descent.random_point()[redrawn]
             tilt = self._rng.lognormal(0, self._log_uniform(0.02, 0.7), len(start))
             reach, caution = self._log_uniform(0.05, 1), self._log_uniform(0.5, 20)
-            return descent.run(start, reach=reach, caution=caution, tilt=tilt)
+            return self._descend(start, reach=reach, caution=caution, tilt=tilt)
 
     def flip(self, best: Floats) -> Point:
         """Descend from the best point with a switch flipped, and often an opposite one too."""

@@ -16,8 +16,7 @@ from wss.solvers.tracker import NO_PLAN, Score, Tracker
 _MOST_STEPS = 50
 # Until this step the salinities follow the simulator; after it the box closes fast.
 _ROAMING_STEPS = 20
-# The steps that choose the on/off pattern afresh. Before the first, switches may be fractions.
-_SWITCHING_STEPS = (2, 6)
+_NO_SLACK = 1e-9
 _PRICE_GROWTH = 2.0
 _PRICE_RANGE = 1e5
 _SETTLED = 1e-6
@@ -94,30 +93,40 @@ class Descent:
         caution: float = 3.0,
         tilt: Floats | float = 1.0,
         bounds: tuple[Floats, Floats] | None = None,
+        switchings: tuple[int, ...] = (2, 6),
+        round_up_from: float | None = None,
     ) -> Point:
         """Descend from `start`, and return the best point on the way.
 
-        `reach` is the first box's half width as a share of each range, `caution` scales the first
-        price of salt, and `tilt` multiplies the first step's costs.
+        `reach` is the salinities' first step as a share of their ranges, `caution` scales the
+        first price of salt, and `tilt` multiplies the first step's costs. The steps in
+        `switchings` choose the on/off pattern; before them, switches may be fractions, and they
+        keep on those above `round_up_from`.
         """
         program, tracker, linear = self.program, self._tracker, self._linear
         best, x = Point(NO_PLAN, start), start
         outer = low, high = bounds or (program.low, program.high)
-        undecided = bool((low[program.switches] < high[program.switches]).any())
-        radius, price = reach * self.width, caution * self._price
+        if (low[program.switches] == high[program.switches]).all():
+            switchings = ()
+        radius, price = self.width / 2, caution * self._price
+        radius[self.salinities] = reach * self.width[self.salinities]
         last_move, last_cost, calm = np.zeros(len(x)), np.inf, 0
         for step in range(_MOST_STEPS):
             if tracker.should_stop():
                 break
-            switching = undecided and step in _SWITCHING_STEPS
+            switching = step in switchings
             near_low, near_high = (side.copy() for side in (outer if switching else (low, high)))
             # Flows must be free to reach the balances first, and to follow a new pattern.
             boxed = self.salinities if step == 0 or switching else self._boxed
             near_low[boxed] = np.clip(x - radius, low, high)[boxed]
             near_high[boxed] = np.clip(x + radius, low, high)[boxed]
-            y = linear.solve(
-                x, near_low, near_high, price, tracker.seconds_left, integer=switching, tilt=tilt
-            )
+            linear.expand_at(x)
+            linear.costs *= tilt
+            if switching and round_up_from is not None:
+                # A reward rather than a bound, since running them all may be impossible.
+                wanted = program.switches[x[program.switches] > round_up_from]
+                linear.costs[wanted] = -np.abs(linear.costs) @ np.abs(x)
+            y = linear.solve(near_low, near_high, price, tracker.seconds_left, integer=switching)
             tracker.spend(1, linear.work)
             if y is None:
                 # Salt rows have slack, so with free flows only the quantities can be at fault.
@@ -126,19 +135,19 @@ class Descent:
                 break
             if switching:
                 low, high = program.held(y)
-            relaxed = undecided and step < _SWITCHING_STEPS[0]
+            relaxed = step < min(switchings, default=0)
             score, state = tracker.offer(program.decisions(y, switched=not relaxed))
             if score < best.score and not relaxed:
                 best = Point(score, y.copy())
             calm = calm + 1 if abs(score.cost - last_cost) <= _SETTLED * abs(score.cost) else 0
-            decided = not undecided or step >= _SWITCHING_STEPS[-1]
-            if decided and calm >= (2 if score.feasible else 10):
+            if step >= max(switchings, default=0) and calm >= (2 if score.feasible else 10):
                 break
             move, roaming = y - x, step < _ROAMING_STEPS
-            radius *= np.where(move * last_move < 0, 0.5, 0.9 if roaming else 0.5)
+            if not switching:
+                radius *= np.where(move * last_move < 0, 0.5, 0.9 if roaming else 0.5)
             x, last_move, last_cost, tilt = y, move, score.cost, 1.0
             if roaming:
                 self._follow(x, state)
-            if linear.slack > 1e-9:
+            if linear.slack > _NO_SLACK:
                 price = min(price * _PRICE_GROWTH, self._price * _PRICE_RANGE)
         return best

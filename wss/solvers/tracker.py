@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -16,7 +17,8 @@ from wss.model.state import Decisions, State
 from wss.plan import Improvement, Run, Stage
 
 # Solvers end a hair outside their limits; a saving this small must not take the credit.
-_REAL_SAVING = 1e-8
+_REAL_SAVING = 1e-7
+_EXACT = 1e-10
 
 
 class Score(NamedTuple):
@@ -60,13 +62,13 @@ class Tracker:
         evaluations: int | None = None,
         time_limit: float | None = None,
         progress: Callable[[Improvement], object] | None = None,
-        started: float | None = None,
     ) -> None:
         self.judge = judge
         self.max_evaluations = evaluations
-        self._started = time.monotonic() if started is None else started
-        self._deadline = np.inf if time_limit is None else self._started + time_limit
+        self._started = time.monotonic()
+        self._time_limit = np.inf if time_limit is None else time_limit
         self._progress = progress
+        self._kept_back = 0.0
         self.evaluations = 0
         self.work = 0.0
         self.interrupted = False
@@ -83,11 +85,26 @@ class Tracker:
 
     @property
     def seconds_left(self) -> float:
-        return self._deadline - time.monotonic()
+        return self._time_limit * self._share - self.seconds
 
     @property
     def evaluations_left(self) -> float:
-        return np.inf if self.max_evaluations is None else self.max_evaluations - self.evaluations
+        if self.max_evaluations is None:
+            return np.inf
+        return math.ceil(self.max_evaluations * self._share) - self.evaluations
+
+    @property
+    def _share(self) -> float:
+        return 1 if self.score.feasible else 1 - self._kept_back
+
+    @contextmanager
+    def keeping_back(self, share: float) -> Iterator[None]:
+        """Withhold a share of the budget for as long as no plan is feasible."""
+        self._kept_back = share
+        try:
+            yield
+        finally:
+            self._kept_back = 0
 
     def limit_reached(self) -> str | None:
         if self.interrupted:
@@ -124,19 +141,22 @@ class Tracker:
     def found_by(self) -> str:
         return self._history[-1].stage
 
-    def offer(self, decisions: Decisions) -> tuple[Score, State]:
-        """Have a plan judged, and keep it if it is the best so far."""
+    def offer(self, decisions: Decisions, *, insist: bool = False) -> tuple[Score, State]:
+        """Have a plan judged, and keep it if it is the best so far or the caller insists."""
         state = self.judge.simulator.run(decisions)
         cost, violation = self.judge.assess(state)
         score = Score.of(float(cost[0]), float(violation[0]))
         account = self._accounts[self._stage]
         account.score = min(account.score, score)
-        if self.best is None or score.beats(self.score):
+        if insist or self.best is None or score.beats(self.score):
             self.best, self.score = decisions, score
             step = Improvement(self.seconds, self.evaluations, self._stage, *score[1:])
             self._history.append(step)
             if self._progress is not None:
                 self._progress(step)
+        elif score.violation <= _EXACT < self.score.violation and not self.score.beats(score):
+            # As cheap, and on its limits rather than a hair past them.
+            self.best, self.score = decisions, score
         return score, state
 
     def record(self, method: str, seed: int, variables: int, stopped: str) -> Run:

@@ -23,7 +23,7 @@ def evaluation(judge: Judge, variables: int) -> float:
 
 def linear(variables: int, pivots: int, integer: bool) -> float:
     """One LP or MILP, and the simulation of its answer."""
-    return (2e-3 + 3e-6 * variables + pivots * (1e-5 + 1e-8 * variables)) * (6 if integer else 1)
+    return (2e-3 + 3e-6 * variables + pivots * (1e-5 + 1e-8 * variables)) * (10 if integer else 1)
 
 
 def ipopt(variables: int, iterations: int) -> float:

@@ -1,0 +1,57 @@
+"""All that `solve` and `simulate` write about a plan, within the time that is left."""
+
+from __future__ import annotations
+
+import math
+import time
+from pathlib import Path
+
+import wss
+from wss.cli.common import STARTED
+from wss.report import report_files
+
+# Processor seconds for the report and the tables: a fixed part, and one for each row of them.
+_WRITING, _WRITING_A_ROW = 1.8, 2e-4
+_PRICING_A_ROW = 4e-4
+_LEAST_SEARCH_SHARE = 0.2
+
+
+class Clock:
+    """Splits a command's time limit, which covers loading and writing too."""
+
+    def __init__(self, case: wss.Case, time_limit: float | None) -> None:
+        self._limit = time_limit or math.inf
+        self._rows = (len(case.graph) + len(case.ids("pipes"))) * len(case.periods)
+
+    def _left_before_writing(self, further_work: float = 0) -> float:
+        elapsed = time.monotonic() - STARTED
+        # On a busy machine a processor second takes longer than a second.
+        slowdown = max(1, elapsed / time.process_time())
+        reserve = slowdown * (_WRITING + _WRITING_A_ROW * self._rows + further_work)
+        return self._limit - elapsed - reserve
+
+    def for_search(self) -> float:
+        left = self._left_before_writing(0.3 + _PRICING_A_ROW * self._rows)
+        return max(left, _LEAST_SEARCH_SHARE * self._limit)
+
+    def for_analysis(self) -> float:
+        return max(self._left_before_writing(), 0.05 * self._limit)
+
+
+def write_outputs(
+    plan: wss.Plan,
+    out: Path,
+    xlsx: bool,
+    seconds: float,
+    explanation: wss.Explanation | None = None,
+) -> None:
+    """Write the plan with its prices and its report. Pricing may take `seconds`."""
+    prices = wss.prices(plan, time_limit=seconds)
+    tables, summary = {"nodes": prices.nodes, "limits": prices.limits}, {}
+    if not plan.feasible:
+        tables["violations"] = plan.violations
+    if explanation is not None:
+        tables["relaxations"] = explanation.relaxations
+        summary["explanation"] = explanation.summary
+    files = report_files(plan, prices=prices, explanation=explanation)
+    wss.write_results(plan, out, xlsx=xlsx, tables=tables, files=files, summary=summary)
