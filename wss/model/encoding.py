@@ -31,7 +31,7 @@ class Encoding:
         self._running_min = net.get("supplies", "running_min")[switched, :, None]
 
         blocks = [
-            (shares.low, shares.high),
+            (np.zeros_like(shares.high), shares.high),
             (net.get("plants", "removal_min"), net.get("plants", "removal_max")),
             (np.zeros_like(ceilings.spill), ceilings.spill),
             (~net.switched[switched], np.ones((len(switched), net.periods))),
@@ -47,13 +47,20 @@ class Encoding:
     def _always_met(self) -> NDArray[np.bool_]:
         """The limits that no point can break while every node's need is positive."""
         net, limits = self.judge.network, self.judge.limits
-        rows = self.judge.simulator.layout.rows
-        held = np.zeros(self.judge.simulator.layout.size, dtype=bool)
-        held[rows["removal"]] = held[rows["spill"]] = held[rows["underload"]] = True
-        held[rows["shortage"].start - net.passages.start + self._shares.balanced] = True
+        layout = self.judge.simulator.layout
         floor = limits.side == LOWER
-        never_negative = np.isin(limits.quantity, ("salinity", "supply")) & (limits.bound <= 0)
-        return held[limits.row] | floor & (never_negative | (limits.quantity == "flow"))
+        met = np.isin(limits.quantity, ("removal", "spill", "underload"))
+        met |= floor & (limits.quantity == "flow")
+        met |= floor & np.isin(limits.quantity, ("salinity", "supply")) & (limits.bound <= 0)
+
+        balances = np.flatnonzero(limits.quantity == "shortage")
+        node = limits.row[balances] - layout.rows["shortage"].start + net.passages.start
+        # A zone that passes water on could go short of more than its own demand.
+        most_short = net.demand + np.where(net.leaving.sum(axis=1) > 0, np.inf, 0)[:, None]
+        most_short[~net.shortage_max.any(axis=1)] = 0
+        within = most_short[node, limits.period[balances]] <= limits.bound[balances]
+        met[balances] = np.isin(node, self._shares.drawing) & (floor[balances] | within)
+        return met
 
     def __call__(self, points: Floats) -> tuple[Floats, Floats]:
         """Cost (plans,) and rows g ≤ 0 (plans, rows)."""
