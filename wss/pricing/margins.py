@@ -1,13 +1,14 @@
 """One-sided marginal costs of a linear program.
 
-A dual is the marginal cost only where it is unique. So each question is first put to the optimal
-basis, and where the basis cannot follow that change, the program is solved again for it.
+A dual is the marginal cost only where it is unique. Rows with a unique dual can be priced into the
+costs and dropped. What is left falls into small programs, which are solved for each question.
 """
 
 from __future__ import annotations
 
 import time
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import highspy
@@ -19,8 +20,7 @@ from scipy.sparse.linalg import splu
 from wss.model.network import Floats, Indices
 
 _ZERO = 1e-9
-_SMALLEST_BLOCK = 200
-_QUESTIONS_AT_ONCE = 256
+_SMALLEST_BLOCK = 60
 _STATUS = highspy.HighsModelStatus
 
 
@@ -44,61 +44,103 @@ class Margins:
     def __init__(self, changes: Changes, deadline: float) -> None:
         self.matrix = matrix = sparse.csc_array(changes.matrix)
         matrix.eliminate_zeros()
-        self._blocks = [
-            (rows, columns, _Block(matrix[:, columns][rows], changes, columns, deadline))
-            for rows, columns in _independent_parts(matrix, changes.low < changes.high)
-        ]
-        self.duals, self.misfit = np.zeros(matrix.shape[0]), np.zeros(matrix.shape[1])
-        for rows, columns, block in self._blocks:
-            self.duals[rows], self.misfit[columns] = block.duals, block.misfit
-        self.reduced = changes.cost - matrix.T @ self.duals - self.misfit
+        _, cost, low, high, reach = changes
+        unit = reach[np.isfinite(reach)].max(initial=0) or 1.0
+        step = _Program(
+            matrix, cost, np.maximum(low, -reach) / unit, np.minimum(high, reach) / unit, deadline
+        )
+        self.duals, self._basis = step.duals_and_basis()
+        reduced = cost - matrix.T @ self.duals
+        # A bound that stops the best small step binds, even if the plan is a little inside it.
+        self._floor = (low == 0) | ((reduced > _ZERO) & (low > -reach))
+        self._ceiling = (high == 0) | ((reduced < -_ZERO) & (high < reach))
+        self.misfit = np.where(np.where(reduced > 0, self._floor, self._ceiling), 0, reduced)
+        self.reduced, self._deadline = reduced - self.misfit, deadline
+
+    @cached_property
+    def _ambiguous(self) -> Indices:
+        """The rows whose dual moves with the costs of the basic variables that sit on a bound."""
+        rows = self.matrix.shape[0]
+        basis = sparse.hstack([self.matrix, sparse.eye_array(rows)], format="csc")[:, self._basis]
+        stuck = np.append(self._floor | self._ceiling, np.ones(rows, dtype=bool))[self._basis]
+        # Random costs cancel nowhere, so one probe finds them all.
+        probe = stuck * np.random.default_rng(0).uniform(1, 2, rows)
+        return np.flatnonzero(np.abs(splu(basis).solve(probe, trans="T")) > _ZERO)
 
     def surcharges(self, questions: Any) -> Floats:
         """For each column b, what matrix·d = b costs beyond duals·b.
 
         It is infinite where no change can do that, and NaN where there was no time to find out.
         """
-        questions = sparse.csr_array(questions)
+        questions = sparse.csr_array(questions)[self._ambiguous]
         surcharges = np.zeros(questions.shape[1])
-        for rows, _, block in self._blocks:
+        asked = np.diff(questions.indptr) > 0
+        if not asked.any():
+            return surcharges
+        matrix = sparse.csr_array(self.matrix)[self._ambiguous]
+        movable = ~(self._floor & self._ceiling) & ~self._forced(matrix[~asked])
+        matrix, cost = matrix[:, movable], self.reduced[movable]
+        low = np.where(self._floor, 0, -np.inf)[movable]
+        high = np.where(self._ceiling, 0, np.inf)[movable]
+        for rows, own in _independent_parts(matrix, asked):
+            # With reduced costs as the objective, no rounding can make the program unbounded.
+            program = _Program(matrix[rows][:, own], cost[own], low[own], high[own], self._deadline)
             part = sparse.csc_array(questions[rows])
-            asked = np.flatnonzero(np.diff(part.indptr))
-            for start in range(0, len(asked), _QUESTIONS_AT_ONCE):
-                some = asked[start : start + _QUESTIONS_AT_ONCE]
-                surcharges[some] += block.surcharges(part[:, some])
+            for question in np.flatnonzero(np.diff(part.indptr)):
+                entries = slice(*part.indptr[question : question + 2])
+                surcharges[question] += program.cost_of(part.indices[entries], part.data[entries])
         return surcharges
 
+    def _forced(self, rows: Any) -> Any:
+        """The columns of rows that can only move one way, such as a total_max of zero.
 
-def _independent_parts(matrix: Any, movable: Any) -> Iterator[tuple[Indices, Indices]]:
-    """Rows and columns that share nothing, such as periods with no storage between them."""
-    columns = np.flatnonzero(movable)
-    links = matrix[:, columns]
-    graph = sparse.block_array([[None, links], [links.T, None]])
+        They stay at zero, and would otherwise tie the periods together.
+        """
+        plus, minus = (rows > 0).astype(float), (rows < 0).astype(float)
+        rises, falls = 1.0 * ~self._ceiling, 1.0 * ~self._floor
+        one_way = (plus @ rises + minus @ falls == 0) | (plus @ falls + minus @ rises == 0)
+        return (plus + minus).T @ one_way > 0
+
+
+def _independent_parts(matrix: Any, asked: Any) -> Iterator[tuple[Indices, Indices]]:
+    """Groups of rows, with their columns, that share no column and hold a row that is asked."""
+    graph = sparse.block_array([[None, matrix], [matrix.T, None]])
     count, part = connected_components(graph, directed=False)
     of_row, of_column = part[: matrix.shape[0]], part[matrix.shape[0] :]
+    sizes = np.bincount(of_row, minlength=count) * (np.bincount(of_row, asked, count) > 0)
     # Small parts are solved together, since each solver takes a moment to set up.
-    group = np.cumsum(np.bincount(of_row, minlength=count)) // _SMALLEST_BLOCK
-    for label in np.unique(group[of_row]):
-        yield np.flatnonzero(group[of_row] == label), columns[group[of_column] == label]
+    small = sizes < _SMALLEST_BLOCK
+    group = np.where(small, np.cumsum(sizes * small) // _SMALLEST_BLOCK, -1 - np.arange(count))
+    for label in np.unique(group[sizes > 0]):
+        chosen = (group == label) & (sizes > 0)
+        yield np.flatnonzero(chosen[of_row]), np.flatnonzero(chosen[of_column])
 
 
-class _Block:
-    def __init__(self, matrix: Any, changes: Changes, columns: Indices, deadline: float) -> None:
-        self._matrix, self._deadline = sparse.csc_array(matrix), deadline
+class _Program:
+    """min cost·d subject to matrix·d = 0 and low ≤ d ≤ high, on HiGHS."""
+
+    def __init__(
+        self, matrix: Any, cost: Floats, low: Floats, high: Floats, deadline: float
+    ) -> None:
+        matrix = sparse.csc_array(matrix)
+        self._deadline, (rows, self._columns) = deadline, matrix.shape
         self._highs = highspy.Highs()
         for name, value in {
             "output_flag": False,
             "threads": 1,
             "presolve": "off",
             "dual_feasibility_tolerance": _ZERO,
+            "primal_feasibility_tolerance": _ZERO,
             "simplex_dual_edge_weight_strategy": 1,
         }.items():
             self._highs.setOptionValue(name, value)
-        self.duals, self.misfit = np.zeros(matrix.shape[0]), np.zeros(len(columns))
-        self._factors: Any = None
-        if len(columns):
-            cost, low, high, reach = (values[columns] for values in changes[1:])
-            self._fit(cost, low, high, reach, unit=float(np.median(_finite(changes.reach))))
+        self._highs.passModel(
+            *(self._columns, rows, matrix.nnz, int(highspy.MatrixFormat.kColwise)),
+            *(int(highspy.ObjSense.kMinimize), 0.0, cost, low, high),
+            *(np.zeros(rows), np.zeros(rows)),
+            *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data),
+            np.zeros(self._columns, dtype=np.int32),
+        )
 
     def _run(self) -> Any:
         left = self._deadline - time.monotonic()
@@ -108,58 +150,21 @@ class _Block:
         self._highs.run()
         return self._highs.getModelStatus()
 
-    def _fit(self, cost: Floats, low: Floats, high: Floats, reach: Floats, unit: float) -> None:
-        """Take the duals of the best small step, then keep only the bounds that bind."""
-        highs, matrix, (rows, columns) = self._highs, self._matrix, self._matrix.shape
-        highs.passModel(
-            *(columns, rows, matrix.nnz, int(highspy.MatrixFormat.kColwise)),
-            *(int(highspy.ObjSense.kMinimize), 0.0, cost),
-            *(np.maximum(low, -reach) / unit, np.minimum(high, reach) / unit),
-            *(np.zeros(rows), np.zeros(rows)),
-            *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data),
-            np.zeros(columns, dtype=np.int32),
-        )
+    def duals_and_basis(self) -> tuple[Floats, Indices]:
+        """The basis counts the rows' own slacks after the columns."""
         status = self._run()
         if status == _STATUS.kTimeLimit:
             raise TimeoutError
         if status != _STATUS.kOptimal:
-            raise ArithmeticError(f"HiGHS ended with: {highs.modelStatusToString(status)}")
-        self.duals = np.array(highs.getSolution().row_dual)
-        basic = np.array(highs.getBasicVariables()[1])
-        reduced = cost - matrix.T @ self.duals
-        floor = (low == 0) | ((reduced > _ZERO) & (low > -reach))
-        ceiling = (high == 0) | ((reduced < -_ZERO) & (high < reach))
-        explained = np.where(reduced > 0, floor, ceiling)
-        self.misfit = np.where(explained, 0, reduced)
+            raise ArithmeticError(f"HiGHS ended with: {self._highs.modelStatusToString(status)}")
+        basic = np.array(self._highs.getBasicVariables()[1])
+        basis = np.where(basic >= 0, basic, self._columns - 1 - basic)
+        return np.array(self._highs.getSolution().row_dual), basis
 
-        # With reduced costs as the objective, no rounding can make the cone unbounded.
-        everything = np.arange(columns, dtype=np.int32)
-        highs.changeColsCost(columns, everything, reduced - self.misfit)
-        highs.changeColsBounds(
-            columns, everything, np.where(floor, 0, -np.inf), np.where(ceiling, 0, np.inf)
-        )
-        # HiGHS numbers a basic row r as -1 - r. All rows are equalities, so it cannot move.
-        chosen = np.where(basic >= 0, basic, columns - 1 - basic)
-        self._factors = splu(sparse.hstack([matrix, sparse.eye_array(rows)]).tocsc()[:, chosen])
-        self._floor = np.append(floor, np.ones(rows, dtype=bool))[chosen]
-        self._ceiling = np.append(ceiling, np.ones(rows, dtype=bool))[chosen]
-
-    def surcharges(self, questions: Any) -> Floats:
-        if self._factors is None:
-            return np.full(questions.shape[1], np.inf)
-        surcharges = np.full(questions.shape[1], np.nan)
-        if time.monotonic() > self._deadline:
-            return surcharges
-        moves = self._factors.solve(questions.toarray(order="F"))
-        blocked = (moves[self._floor] < -_ZERO).any(axis=0)
-        blocked |= (moves[self._ceiling] > _ZERO).any(axis=0)
-        surcharges[~blocked] = 0
-        for question in np.flatnonzero(blocked):
-            entries = slice(*questions.indptr[question : question + 2])
-            surcharges[question] = self._solve(questions.indices[entries], questions.data[entries])
-        return surcharges
-
-    def _solve(self, rows: Indices, values: Floats) -> float:
+    def cost_of(self, rows: Indices, values: Floats) -> float:
+        """The least cost with `values` on the right of `rows`."""
+        if not self._columns:
+            return np.inf
         highs = self._highs
         for row, value in zip(rows.tolist(), values.tolist(), strict=True):
             highs.changeRowBounds(row, value, value)
@@ -170,8 +175,3 @@ class _Block:
         if status in (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible):
             return np.inf
         return cost if status == _STATUS.kOptimal else np.nan
-
-
-def _finite(values: Floats) -> Floats:
-    finite = values[np.isfinite(values)]
-    return finite if len(finite) else np.ones(1)
