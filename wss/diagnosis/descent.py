@@ -62,6 +62,7 @@ class Descent:
         by_salinity = slacks.blend & ~firm & (not exploring)
         leak_price = terms.price.max() / (self._usual_salinity * elastic.little_water)
         boxed = np.append(self._flows, self._salinities)
+        settled = 10 * _SETTLED if exploring else _SETTLED
         best: End | None = None
         best_rank, current, pattern = (True, np.inf), start, None
         radius, last_move, last_objective, calm = np.zeros(0), 0.0, np.inf, 0
@@ -93,16 +94,18 @@ class Descent:
                 best, best_rank = End(current, clean, step.pressure), (not clean, paid)
             if clean and paid <= floor * (1 + _SETTLED):
                 break
-            steady = abs(step.objective - last_objective) <= _SETTLED * step.objective
-            exact = abs(paid - step.objective) <= 10 * _SETTLED * paid
+            steady = abs(step.objective - last_objective) <= settled * step.objective
+            exact = abs(paid - step.objective) <= 10 * settled * paid
             calm = calm + 1 if steady and exact else 0
             if calm >= (1 if clean else 2) and count >= _SWITCHING_STEPS[-1]:
                 break
 
+            # Widen where the box held the LP back, and close where a variable drifts or swings.
             move = (step.x - x)[boxed]
             at_edge = np.abs(move) >= 0.99 * radius
             wanted = np.abs(step.reduced_costs[boxed]) > 1e-9
-            factor = np.where(at_edge, np.where(wanted, 1.2, 0.4), 0.7)
+            grow, rest = (1.5, 1.0) if exact else (1.1, 0.7)
+            factor = np.where(at_edge, np.where(wanted, grow, 0.3), rest)
             radius *= np.where(move * last_move < 0, np.minimum(factor, 0.5), factor)
             last_move, last_objective = move, step.objective
         return best

@@ -166,7 +166,8 @@ class Elastic:
 
     def _program(self, terms: Terms) -> tuple[Floats, Floats, Floats]:
         cost, low, high = np.zeros(self.size), self._low.copy(), self._high.copy()
-        cost[self.slack], high[self.slack] = terms.price / self.slacks.scale, terms.room
+        cost[self.slack] = terms.price / self.slacks.scale * (terms.room > 0)
+        high[self.slack] = terms.room
         if terms.cut is not None:
             demands = self.slacks.demand
             low[self._columns("shortage", demands)] = terms.cut[demands]
@@ -199,6 +200,9 @@ class Elastic:
         if (found := solver.solve(cost, (low, high), *rows)) is None:
             return None
         saving = (cost - found.reduced_costs)[self.slack]
+        # Where a zone is served in full, the dual of "no shortage" may be that of "no surplus".
+        demands = self.slacks.demand
+        saving[demands] -= np.maximum(found.reduced_costs[self._columns("shortage", demands)], 0)
         # A supply that is off may be so because of its running_min.
         saving[self.slacks.running] += np.abs(found.row_duals[: len(self.switches)])
         pressure = np.maximum(saving * self.slacks.scale, 0)

@@ -7,13 +7,14 @@ feasible plan satisfies the result, so if that has no solution, neither has the 
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from wss.diagnosis.effort import Effort, Solver
+from wss.diagnosis.effort import Effort, Optimum, Solver
 from wss.diagnosis.equations import SALTIEST, Equations, matrix
 from wss.model.bounds import proven_ceilings, salinity_ranges
 from wss.model.network import TOLERANCE, Floats, Indices, Network
@@ -21,6 +22,8 @@ from wss.model.network import TOLERANCE, Floats, Indices, Network
 # The salt that the relaxation must lose, as a share of the salt in play, to rule out rounding.
 _MARGIN = 10 * TOLERANCE
 _HUGE = 1e7
+
+Box = tuple[Floats, Floats]
 
 
 def _circling(net: Network) -> Any:
@@ -47,7 +50,7 @@ def unreachable_limit(net: Network) -> bool:
     return bool((gap.clip(0) * np.minimum(water, 1) > _MARGIN)[net.passages].any())
 
 
-def _bounds(eq: Equations) -> tuple[Floats, Floats]:
+def _bounds(eq: Equations) -> Box:
     net, (low, high) = eq.network, (side.copy() for side in eq.limited)
     for name, ceiling in proven_ceilings(net)._asdict().items():
         top = np.full(eq.size, np.inf)
@@ -77,70 +80,118 @@ def _carried(eq: Equations) -> Indices:
     return column
 
 
-def _envelopes(
-    amount: Indices, salinity: Indices, bounds: tuple[Floats, Floats], size: int
-) -> tuple[Any, Floats]:
-    """Rows ≥ floor that say: (amount − its bound) × (salinity − its bound) has a known sign."""
-    product = size - len(amount) + np.arange(len(amount))
-    blocks, floors = [], []
-    for i, j in np.ndindex(2, 2):
-        keep = np.isfinite(bounds[i][amount]) & np.isfinite(bounds[j][salinity])
-        a, c, sign = bounds[i][amount[keep]], bounds[j][salinity[keep]], 1 if i == j else -1
-        entries = sign * np.concatenate([np.ones(len(a)), -c, -a])
-        columns = np.concatenate([product[keep], amount[keep], salinity[keep]])
-        blocks.append(matrix(entries, np.tile(np.arange(len(a)), 3), columns, (len(a), size)))
-        floors.append(-sign * a * c)
-    return sparse.vstack(blocks), np.concatenate(floors)
+class _Relaxation:
+    """Its columns are the model's, two leaks for each salt balance, and the products."""
+
+    def __init__(self, eq: Equations, effort: Effort) -> None:
+        net, water, salt = eq.network, eq.water, eq.salt
+        carried, factor = _carried(eq), np.full(len(water), -1)
+        for name in ("balance", "aquifer_water"):
+            rows = eq.rows[name][: len(carried)]
+            factor[rows[rows >= 0]] = carried[rows >= 0]
+        multiplied = np.flatnonzero(factor >= 0)
+        factor, terms = factor[multiplied], water.linear[multiplied].tocoo()
+        amounts, salinities = np.append(salt.amount, terms.col), factor[terms.row]
+        pairs, slot = np.unique(
+            amounts * eq.size + np.append(salt.salinity, salinities), return_inverse=True
+        )
+        self.amount, self.salinity = np.divmod(pairs, eq.size)
+        leaks = np.arange(2 * len(salt))
+        self.product = eq.size + len(leaks) + np.arange(len(pairs))
+        size, slot = eq.size + len(leaks) + len(pairs), self.product[slot]
+        lift = sparse.eye_array(eq.size, size, format="csr")
+
+        salt_rows = salt.linear @ lift
+        salt_rows += matrix(salt.weight, salt.row, slot[: len(salt.row)], salt_rows.shape)
+        salt_rows += matrix((-1) ** leaks, leaks // 2, eq.size + leaks, salt_rows.shape)
+        shape = len(multiplied), size
+        products = matrix(terms.data, terms.row, slot[len(salt.row) :], shape)
+        products += matrix(water.constant[multiplied], np.arange(len(factor)), factor, shape)
+        supplies = eq.columns["supply"][net.supplies]
+        owners = np.repeat(np.arange(len(supplies)), net.periods)
+        totals = matrix(1, owners, supplies.ravel(), (len(supplies), size))
+        self._rows = sparse.vstack([water.linear @ lift, salt_rows, products, totals], format="csr")
+        equal = np.concatenate([-water.constant, -salt.constant, np.zeros(len(factor))])
+        self._row_low = np.append(equal, np.zeros(len(supplies)))
+        self._row_high = np.append(equal, net.get("supplies", "total_max")[:, 0])
+        self._cost = np.zeros(size)
+        self._cost[eq.size + leaks] = 1
+        self._more_low = np.append(np.zeros(len(leaks)), np.full(len(pairs), -np.inf))
+        self.solver = Solver(effort)
+
+    def _envelopes(self, bounds: Box) -> tuple[Any, Floats]:
+        """Rows ≥ floor that say: (amount − its bound) × (salinity − its bound) has a known sign."""
+        (low, high), sign = bounds, np.repeat([1, 1, -1, -1], len(self.product))
+        a = np.concatenate([side[self.amount] for side in (low, high, low, high)])
+        c = np.concatenate([side[self.salinity] for side in (low, high, high, low)])
+        known = np.isfinite(a) & np.isfinite(c)
+        a, c = np.where(known, a, 0), np.where(known, c, 0)
+        columns = np.tile([self.product, self.amount, self.salinity], 4)
+        rows = np.tile(np.arange(len(a)), 3)
+        entries = np.concatenate([sign, -sign * c, -sign * a])
+        envelopes = matrix(entries, rows, columns.ravel(), (len(a), len(self._cost)))
+        return envelopes, np.where(known, -sign * a * c, -np.inf)
+
+    def solve(self, box: Box) -> Optimum | None:
+        envelopes, floors = self._envelopes(box)
+        return self.solver.solve(
+            self._cost,
+            (
+                np.append(box[0], self._more_low),
+                np.append(box[1], np.inf + self._cost[len(box[1]) :]),
+            ),
+            sparse.vstack([self._rows, envelopes]),
+            (
+                np.append(self._row_low, floors),
+                np.append(self._row_high, np.full_like(floors, np.inf)),
+            ),
+        )
 
 
-def salt_rules_out(eq: Equations, effort: Effort) -> bool:
-    net, water, salt = eq.network, eq.water, eq.salt
-    if not len(salt):
+def _halves(box: Box, column: int, below: float, above: float) -> list[Box]:
+    low, high = box[0].copy(), box[1].copy()
+    low[column], high[column] = max(above, low[column]), min(below, high[column])
+    return [half for half in ((box[0], high), (low, box[1])) if half[0][column] <= half[1][column]]
+
+
+def _split(eq: Equations, relaxation: _Relaxation, box: Box, x: Floats) -> list[Box] | None:
+    """Part the box where the solution is furthest from a real plan; None if it is one."""
+    net = eq.network
+    supplies = eq.columns["supply"][net.supplies].ravel()
+    least = net.get("supplies", "running_min").ravel()
+    underload = np.minimum(x[supplies], least - x[supplies])
+    if underload.max() > _MARGIN:
+        return _halves(box, supplies[underload.argmax()], 0, least[underload.argmax()])
+    errors = np.abs(x[relaxation.product] - x[relaxation.amount] * x[relaxation.salinity])
+    errors = np.bincount(relaxation.salinity, errors, eq.size)
+    column = int(errors.argmax())
+    if errors[column] <= _MARGIN:
+        return None
+    low, high = box[0][column], min(box[1][column], 2 * x[column] + 1)
+    cut = float(np.clip(x[column], low + (high - low) / 4, high - (high - low) / 4))
+    return _halves(box, column, cut, cut)
+
+
+def blending_fails(eq: Equations, effort: Effort, may_go_on: Callable[[], bool]) -> bool:
+    """Whether the relaxation fails: as a whole, or in each part of the salinities' ranges."""
+    if not len(eq.salt):
         return False
-    carried, factor = _carried(eq), np.full(len(water), -1)
-    for name in ("balance", "aquifer_water"):
-        rows = eq.rows[name][: len(carried)]
-        factor[rows[rows >= 0]] = carried[rows >= 0]
-    multiplied = np.flatnonzero(factor >= 0)
-    factor, terms = factor[multiplied], water.linear[multiplied].tocoo()
-    pairs, slot = np.unique(
-        np.append(salt.amount, terms.col) * eq.size + np.append(salt.salinity, factor[terms.row]),
-        return_inverse=True,
+    relaxation, boxes = _Relaxation(eq, effort), [_bounds(eq)]
+    salinities, amounts = (
+        eq.positions("salinity", "stored_salinity"),
+        eq.positions("flow", "volume"),
     )
-    # The columns are the model's, two leaks for each salt balance, and the products.
-    leaks = np.arange(2 * len(salt))
-    size = eq.size + len(leaks) + len(pairs)
-    slot += size - len(pairs)
-    lift = sparse.eye_array(eq.size, size, format="csr")
-
-    salt_rows = salt.linear @ lift
-    salt_rows += matrix(salt.weight, salt.row, slot[: len(salt.row)], salt_rows.shape)
-    salt_rows += matrix((-1) ** leaks, leaks // 2, eq.size + leaks, salt_rows.shape)
-    shape = len(multiplied), size
-    products = matrix(terms.data, terms.row, slot[len(salt.row) :], shape)
-    products += matrix(water.constant[multiplied], np.arange(len(factor)), factor, shape)
-    low, high = _bounds(eq)
-    envelopes, floors = _envelopes(pairs // eq.size, pairs % eq.size, (low, high), size)
-    supplies = eq.columns["supply"][net.supplies]
-    owners = np.repeat(np.arange(len(supplies)), net.periods)
-    totals = matrix(1, owners, supplies.ravel(), (len(supplies), size))
-
-    equal = np.concatenate([-water.constant, -salt.constant, np.zeros(len(factor))])
-    cost = np.zeros(size)
-    cost[eq.size + leaks] = 1
-    found = Solver(effort).solve(
-        cost,
-        (
-            np.concatenate([low, np.zeros(len(leaks)), np.full(len(pairs), -np.inf)]),
-            np.append(high, np.full(size - eq.size, np.inf)),
-        ),
-        sparse.vstack([water.linear @ lift, salt_rows, products, envelopes, totals]),
-        (
-            np.concatenate([equal, floors, np.zeros(len(supplies))]),
-            np.concatenate([equal, floors + np.inf, net.get("supplies", "total_max")[:, 0]]),
-        ),
-    )
-    if found is None:
-        return False
-    saltiest = found.x[eq.positions("salinity", "stored_salinity")].max(initial=1)
-    return found.bound > _MARGIN * saltiest * found.x[eq.positions("flow", "volume")].max(initial=1)
+    while True:
+        box = boxes.pop()
+        if (found := relaxation.solve(box)) is None:
+            # Salt may leak, so only an on/off choice can leave a part with no solution at all.
+            if not (relaxation.solver.infeasible and eq.network.switched.any()):
+                return False
+        elif found.bound <= _MARGIN * np.prod(
+            [found.x[columns].max(initial=1) for columns in (salinities, amounts)]
+        ):
+            if (halves := _split(eq, relaxation, box, found.x)) is None:
+                return False
+            boxes += halves
+        if not boxes or not may_go_on():
+            return not boxes

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from wss.diagnosis.descent import FIRM, Descent
 from wss.diagnosis.effort import Effort
 from wss.diagnosis.elastic import Elastic, Step, Terms
-from wss.diagnosis.proof import salt_rules_out, unreachable_limit
+from wss.diagnosis.proof import blending_fails, unreachable_limit
 from wss.diagnosis.slacks import Groups, Slacks, Trial
 from wss.model.bounds import search_ceilings
 from wss.model.network import TOLERANCE, Floats
@@ -22,9 +24,10 @@ Proof = Literal["quantities", "supplies", "blending"]
 # A limit that the LP moves by less than this share of max(1, its size) proves nothing.
 _PROOF_MARGIN = 3 * TOLERANCE
 _NO_PRESSURE = 1e-7
-_RESTARTS = 4
+_RESTARTS, _DEAR = 6, 20.0
+_MOST_TRIES, _MOST_DROPPED, _MOST_SWAPPED = 2, 20, 4
 # The work that the search may start: so much for any case, and more for a large one.
-_LEAST_WORK, _MOST_WORK, _LPS_OF_WORK = 0.6, 6.0, 120
+_LEAST_WORK, _MOST_WORK, _LPS_OF_WORK = 0.55, 3.5, 120
 
 
 @dataclass
@@ -58,13 +61,13 @@ class Search:
         #: Sets of groups of which any remedy must move one: for certain, and as far as was seen.
         self._conflicts: list[Groups] = []
         self._suspects: list[Groups] = []
-        self._tried: set[Groups] = set()
-        self._has_salt = bool(self.slacks.salty.any())
+        self._tries: Counter[Groups] = Counter()
         one_lp = work.linear(self.elastic.size, self.elastic.size // 50, False)
         self._budget = float(np.clip(_LPS_OF_WORK * one_lp, _LEAST_WORK, _MOST_WORK))
 
     def _within(self, share: float) -> bool:
-        return not self.effort.stopped and self.effort.work < share * self._budget
+        spent = self.effort.work >= share * self._budget
+        return not (spent or self.effort.stopped or self._found_feasible)
 
     @property
     def _found_feasible(self) -> bool:
@@ -96,6 +99,7 @@ class Search:
         return moves * (moves > _PROOF_MARGIN * np.maximum(np.abs(self.slacks.bound), 1))
 
     def run(self, start: Decisions, *, alternatives: bool = True) -> None:
+        """Without `alternatives`, only what might beat the best remedy is tried."""
         slacks = self.slacks
         first = slacks.trial(start)
         self._note(first)
@@ -108,106 +112,120 @@ class Search:
             self.proof = "supplies"
         if moves.any():
             self._suspects.append(self._pressed(water.pressure))
-        self._explore(first, everything, water.bound)
-        if not (self.proof or self._found_feasible):
-            if salt_rules_out(self.elastic.equations, self.effort):
-                self.proof = "blending"
-            for _ in range(_RESTARTS):
-                if not (self.proof or self._found_feasible) and self._within(0.5):
-                    self._explore(self._random_trial(), everything, 0)
-        if self.best is not None and not self._found_feasible:
+        self._try(slacks.groups(moves > 0), first)
+        if not self._at_floor(water.bound):
+            self._explore(self.best.trial if self.best else first, everything, water.bound)
+        if not (self.proof or self._found_feasible) and blending_fails(
+            self.elastic.equations, self.effort, self._allowance(0.25)
+        ):
+            self.proof = "blending"
+        if self.best is not None and not (self._found_feasible or self._tries[self.best.groups]):
             self._try(self.best.groups)
-            self._swap(alternatives)
+        if not self._at_floor(water.bound):
+            self._restart()
+        while self._within(1) and (groups := self._next(alternatives)) is not None:
+            self._try(groups)
         if self._found_feasible:
             self.proof = None
 
+    def _at_floor(self, floor: float) -> bool:
+        """Whether the salt has cost nothing beyond what the water alone needs."""
+        return any(remedy.size <= 1.001 * floor for remedy in self.remedies.values())
+
+    def _allowance(self, share: float) -> Callable[[], bool]:
+        """True until that share of the budget, counted from now, is spent."""
+        end = min(self.effort.work / self._budget + share, 1)
+        return lambda: self._within(end)
+
+    def _restart(self) -> None:
+        """Explore from other starts, where the limits moved so far are dear, to find others."""
+        may_go_on = self._allowance(0.2 if self.proof else 0.4)
+        for _ in range(_RESTARTS):
+            if not may_go_on():
+                return
+            known = self.slacks.of(frozenset().union(*self.remedies))
+            self._explore(self._random_trial(), Terms(np.where(known, _DEAR, 1), self.slacks.room))
+
     def _random_trial(self) -> Trial:
+        """Water in every pipe, so that the first linearization sees every blend."""
         net, rng = self.elastic.network, self._rng
         ceilings = search_ceilings(net)
         least, most = net.get("plants", "removal_min"), net.get("plants", "removal_max")
-        flow = (
-            np.minimum(ceilings.flow, self.slacks.usual_water)
-            * rng.random(ceilings.flow.shape) ** 3
-        )
+        flow = np.minimum(ceilings.flow, self.slacks.usual_water) + self.elastic.little_water
+        flow *= rng.uniform(0.1, 1, flow.shape) ** 2
         return self.slacks.trial(Decisions(flow, rng.uniform(least, most), 0 * ceilings.spill))
 
-    def _explore(self, start: Trial, terms: Terms, floor: float) -> None:
+    def _explore(self, start: Trial, terms: Terms, floor: float = 0.0) -> None:
         """Let every limit move, which shows the ones that have to."""
         if end := self._descent.run(start, terms, floor, exploring=True):
             self._note(end.trial)
-            self._suspects.append(
-                self._pressed(end.pressure) | self.slacks.groups(end.trial.miss > 0)
-            )
+            broken = self.slacks.groups(end.trial.miss > 0)
+            self._suspects.append(self._pressed(end.pressure) | broken)
 
-    def terms(self, groups: Groups) -> Terms:
+    def _terms(self, groups: Groups) -> Terms:
         """Only these groups may move."""
         slacks, soft = self.slacks, self.slacks.of(groups)
         held = ~soft & (~slacks.salty | (slacks.quantity == "removal"))
         return Terms(np.where(soft, 1, FIRM), np.where(held, 0, slacks.room))
 
-    def _try(self, groups: Groups) -> None:
-        """Look for a plan that breaks these groups alone."""
-        assert self.best is not None
-        self._tried.add(groups)
-        slacks, soft, floor = self.slacks, self.slacks.of(groups), 0.0
-        if (check := self.elastic.quantities(Terms(1.0 * ~soft, slacks.room))) is None:
-            return
-        if self._misses(check)[~soft].any():
-            known = self._suspects if len(self.elastic.switches) else self._conflicts
-            known.append(self._pressed(check.pressure))
-            return
-        terms = self.terms(groups)
-        if self.proof == "quantities" and (water := self.elastic.quantities(terms)) is not None:
-            floor = water.bound
-        else:
-            water = None
-        if (end := self._descent.run(self.best.trial, terms, floor)) is None:
+    def _try(self, groups: Groups, start: Trial | None = None) -> None:
+        """Look for a plan that breaks these groups alone: near the best one, else from afar."""
+        slacks, soft, terms, water = self.slacks, self.slacks.of(groups), self._terms(groups), None
+        again, self._tries[groups] = self._tries[groups], _MOST_TRIES
+        if self.proof == "quantities":
+            if (check := self.elastic.quantities(Terms(1.0 * ~soft, slacks.room))) is None:
+                return
+            if self._misses(check)[~soft].any():
+                known = self._suspects if len(self.elastic.switches) else self._conflicts
+                known.append(self._pressed(check.pressure))
+                return
+            water = self.elastic.quantities(terms)
+        start = start or (self.best.trial if self.best and not again else self._random_trial())
+        if (end := self._descent.run(start, terms, water.bound if water else 0)) is None:
             return
         pressure = end.pressure
         if water is not None and slacks.size(end.trial) <= water.objective * 1.001:
             # The water alone accounts for this remedy, and its duals are exact.
             pressure = water.pressure
         self._note(end.trial, pressure if end.clean else None)
-        self._suspects.append(self._pressed(pressure) | (groups if end.clean else frozenset()))
-
-    def _swap(self, alternatives: bool) -> None:
-        """Try single groups, then the best set with a group dropped or swapped for another."""
-        while self._within(1) and not self._found_feasible:
-            if (groups := self._next(alternatives)) is None:
-                return
-            self._try(groups)
+        if end.clean:
+            self._suspects.append(self._pressed(pressure) | groups)
+        else:
+            self._tries[groups] = again + 1
+            self._suspects.append(self._pressed(pressure))
 
     def _next(self, alternatives: bool) -> Groups | None:
-        assert self.best is not None
+        """A single group to try, or the best set with a group dropped or swapped for another."""
         best, slacks = self.best, self.slacks
-        if best.groups not in self._tried:
-            return best.groups
+        if best is None or not self._tries[best.groups]:
+            return best and best.groups
         leverage = np.zeros(len(slacks.keys))
         if best.pressure is not None:
-            np.maximum.at(leverage, slacks.group, best.pressure * (slacks.room > 0))
+            np.maximum.at(leverage, slacks.group, best.pressure)
         pool = frozenset().union(*self._suspects, *self._conflicts) & slacks.groups(slacks.room > 0)
         if len(best.groups) == 1 and not alternatives:
             # Only a limit with more leverage than the one that moves can do with a smaller move.
             pool = frozenset(group for group in pool if leverage[group] > 1.001)
-        kept = [best.groups - {group} for group in sorted(best.groups)[:20]]
+        kept = [best.groups - {group} for group in sorted(best.groups)[:_MOST_DROPPED]]
         options = {frozenset([group]) for group in pool} | {rest for rest in kept if rest}
-        if alternatives and len(best.groups) <= 4:
+        if alternatives and len(best.groups) <= _MOST_SWAPPED:
             options |= {rest | {group} for rest in kept for group in pool}
         options = {
             groups
-            for groups in options - self._tried
-            if all(groups & conflict for conflict in self._conflicts)
+            for groups in options
+            if self._tries[groups] < _MOST_TRIES and all(groups & c for c in self._conflicts)
         }
 
-        def promise(groups: Groups) -> tuple[object, ...]:
-            missed = sum(not groups & suspects for suspects in self._suspects)
-            return missed, len(groups), -leverage[list(groups)].sum(), sorted(groups)
+        def promise(groups: Groups) -> tuple[Any, ...]:
+            doubt = np.mean([not groups & suspects for suspects in self._suspects])
+            doubt += self._tries[groups] / 2 + (len(groups) >= len(best.groups) > 1) / 2
+            return doubt, -leverage[list(groups)].sum(), sorted(groups)
 
         return min(options, key=promise, default=None)
 
     def settle(self, remedy: Remedy, cut: Floats) -> Trial | None:
         """The remedy's plan again, with demands cut by exactly the given amounts."""
-        terms, demands = self.terms(remedy.groups), self.slacks.demand
+        terms, demands = self._terms(remedy.groups), self.slacks.demand
         price = np.where(demands, 0, terms.price)
         terms = Terms(price, np.where(demands, cut, terms.room), cut * demands)
         rest = float((remedy.trial.miss / self.slacks.scale)[~demands].sum())
