@@ -7,17 +7,19 @@ import pickle
 import queue
 import time
 import uuid
-from collections.abc import Callable, Generator, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import contextmanager, suppress
-from functools import partial
-from importlib.metadata import version
+from functools import cache, partial
+from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
 from wss.studies.processes import Failure, Job, Processes, attempt
 
-#: Takes jobs by name, and yields each name with its value or `Failure` as soon as it is known.
-Runner = Callable[[Mapping[str, Job]], Generator[tuple[str, Any], None, None]]
+Jobs = Iterable[tuple[str, Job]]
+Outcomes = Generator[tuple[str, Any], None, None]
+#: Takes named jobs, and yields each name with its value or `Failure` as soon as it is known.
+Runner = Callable[[Jobs], Outcomes]
 CONNECT_SECONDS = 10.0
 NO_WORKER_SECONDS = 60.0
 _POLL_SECONDS = 1.0
@@ -43,15 +45,15 @@ def _processors() -> int:
     return os.cpu_count() or 1
 
 
-def _in_this_process(jobs: Mapping[str, Job]) -> Generator[tuple[str, Any], None, None]:
-    for name, job in jobs.items():
+def _in_this_process(jobs: Jobs) -> Outcomes:
+    for name, job in jobs:
         yield name, attempt(job)
 
 
-def _on_processes(workers: int, jobs: Mapping[str, Job]) -> Generator[tuple[str, Any], None, None]:
+def _on_processes(workers: int, jobs: Jobs) -> Outcomes:
     processes, threads = Processes(), ThreadPoolExecutor(workers)
     try:
-        names = {threads.submit(processes.run, pickle.dumps(job)): n for n, job in jobs.items()}
+        names = {threads.submit(processes.run, pickle.dumps(job)): n for n, job in jobs}
         for future in as_completed(names):
             yield names.pop(future), pickle.loads(future.result())
     finally:
@@ -79,12 +81,21 @@ def _connect(address: str) -> Any:
         ) from error
 
 
+@cache
+def release() -> str:
+    """The installed version, or nothing in a checkout that is not installed."""
+    try:
+        return version("wss-smbo")
+    except PackageNotFoundError:
+        return ""
+
+
 def _check_versions(client: Any) -> None:
     """Another release could give other plans, and none at all would fail every scenario."""
-    ours = version("wss-smbo")
+    ours = release()
     for worker, theirs in client.run(version, "wss-smbo", on_error="return").items():
         # A worker that has just died is no reason to stop.
-        if theirs != ours and isinstance(theirs, str | ImportError):
+        if ours and theirs != ours and isinstance(theirs, str | ImportError):
             found = f"wss-smbo {theirs}" if isinstance(theirs, str) else "no wss-smbo"
             raise ValueError(f"the Dask worker {worker} has {found}; install version {ours} there")
 
@@ -99,14 +110,12 @@ def _close(study: str) -> None:
     _STUDIES.setdefault(study, Processes()).close()
 
 
-def _on_cluster(
-    client: Any, address: str, jobs: Mapping[str, Job]
-) -> Generator[tuple[str, Any], None, None]:
+def _on_cluster(client: Any, address: str, jobs: Jobs) -> Outcomes:
     study = uuid.uuid4().hex
     finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
     names = {}
     try:
-        for number, (name, job) in enumerate(jobs.items()):
+        for number, (name, job) in enumerate(jobs):
             key = f"scenario-{study}-{number}"
             future = client.submit(_run_for, study, pickle.dumps(job), key=key, priority=-number)
             future.add_done_callback(finished.put)

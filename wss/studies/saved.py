@@ -4,26 +4,29 @@ from __future__ import annotations
 
 import hashlib
 import json
-from collections.abc import Mapping
-from importlib.metadata import version
+import tempfile
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from wss.case import Case
 from wss.case.schema import FORMAT, ID_TABLES, TABLES
 from wss.files import write_case, write_files
+from wss.files.source import table_files
 from wss.plan import Plan
-from wss.results import write_results
+from wss.results.writing import _earlier_files, write_results
 from wss.studies.folder import CASES, PLANS, folder_name, json_bytes, read_json
+from wss.studies.runners import release
 
 _RECEIPT = "scenario.json"
-_VERSION = version("wss-smbo")
+_PLAN_FILES = ("summary.json", "flows.csv", "nodes.csv")
 
 
 def fingerprint(case: Case, options: Mapping[str, Any]) -> str:
     """A digest of all that decides a plan. Names, notes and drawing positions do not."""
     ids = [case.ids(table) for table in ID_TABLES]
-    shape = [_VERSION, options, ids, case.pipe_ends, case.periods, case.discount_rate]
+    shape = [release(), options, ids, case.pipe_ends, case.periods, case.discount_rate]
     digest = hashlib.sha256(json.dumps(shape, sort_keys=True).encode())
     for table in ID_TABLES:
         for column in TABLES[table].columns.values():
@@ -32,35 +35,52 @@ def fingerprint(case: Case, options: Mapping[str, Any]) -> str:
     return digest.hexdigest()
 
 
-def _contents(out: Path, folder: str) -> str | None:
-    """A digest of a plan's and its case's files, so that a lost or edited one is noticed."""
-    files = [out / PLANS / folder / name for name in ("summary.json", "flows.csv", "nodes.csv")]
-    files += sorted((out / CASES / folder).glob("*.csv"))
-    try:
-        return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
-    except OSError:
-        return None
+class Files(NamedTuple):
+    """A plan's files and those of its scenario's case, by name."""
+
+    plan: dict[str, bytes]
+    case: dict[str, bytes]
+
+    @property
+    def digest(self) -> str:
+        """It lets a rerun notice a file that was lost or edited."""
+        contents = [self.plan.get(name, b"") for name in _PLAN_FILES]
+        contents += [self.case[name] for name in sorted(self.case)]
+        return hashlib.sha256(b"".join(contents)).hexdigest()
 
 
-def save(out: Path, name: str, inputs: str, plan: Plan, row: Mapping[str, Any]) -> None:
-    """The receipt comes last, so that a scenario is finished only when all of it is there."""
-    folder = folder_name(name)
-    write_case(plan.case, out / CASES / folder)
-    write_results(plan, out / PLANS / folder)
+def _read(paths: Iterable[Path]) -> dict[str, bytes]:
+    return {path.name: path.read_bytes() for path in paths}
+
+
+def files_of(plan: Plan) -> Files:
+    """Workers make the files, which takes far longer than it takes to store them."""
+    with tempfile.TemporaryDirectory() as folder:
+        write_results(plan, results := Path(folder, PLANS))
+        write_case(plan.case, case := Path(folder, CASES))
+        return Files(_read(results.iterdir()), _read(case.iterdir()))
+
+
+def save(out: Path, name: str, inputs: str, files: Files, row: Mapping[str, Any]) -> None:
     receipt = {
         "format": FORMAT,
         "scenario": name,
         "inputs": inputs,
-        "contents": _contents(out, folder),
+        "contents": files.digest,
         "row": {column: value for column, value in row.items() if value == value},
     }
-    write_files(out / PLANS / folder, {_RECEIPT: json_bytes(receipt)})
+    plan, case = (out / part / folder_name(name) for part in (PLANS, CASES))
+    write_files(case, files.case, remove=[file.name for file in table_files(case)])
+    write_files(plan, files.plan | {_RECEIPT: json_bytes(receipt)}, remove=_earlier_files(plan))
 
 
 def finished_row(out: Path, name: str, inputs: str) -> dict[str, Any] | None:
     """The scenario's row of the table, if it was solved with these inputs and is intact."""
-    folder = folder_name(name)
-    receipt = read_json(out / PLANS / folder / _RECEIPT)
-    if receipt.get("inputs") == inputs and receipt.get("contents") == _contents(out, folder):
-        return receipt.get("row")
+    plan, case = (out / part / folder_name(name) for part in (PLANS, CASES))
+    receipt = read_json(plan / _RECEIPT)
+    if receipt.get("inputs") == inputs:
+        with suppress(OSError):
+            files = Files(_read(plan / name for name in _PLAN_FILES), _read(table_files(case)))
+            if files.digest == receipt.get("contents"):
+                return receipt.get("row")
     return None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
 from functools import partial
 from pathlib import Path
@@ -128,8 +128,10 @@ def solve_scenarios(
                     work.settle(name, outcome)
         except KeyboardInterrupt:
             pass
-        finally:
+        except ConnectionError:
             work.write()
+            raise
+    work.write()
     return study
 
 
@@ -161,16 +163,22 @@ def solve_one(case: Case, options: Mapping[str, Any]) -> tuple[Plan, dict[str, A
     return plan, row | {"status": "infeasible", "reason": reason}
 
 
+def _as_files(job: Job) -> tuple[saved.Files, dict[str, Any]]:
+    plan, row = job()
+    return saved.files_of(plan), row
+
+
 class _Work:
     """Fills a study in, and keeps its folder up to date."""
 
     def __init__(self, study: ScenarioStudy, progress: Callable[[str, str], object] | None) -> None:
         self._study, self._out, self._progress = study, study._out, progress
         self._inputs: dict[str, str] = {}
+        self._changed = False
 
-    def jobs(self) -> dict[str, Job]:
-        """Take up what an earlier run finished, and return what is left to do."""
-        study, jobs = self._study, dict[str, Job]()
+    def jobs(self) -> Iterator[tuple[str, Job]]:
+        """Take up what an earlier run finished, and yield what is left to do."""
+        study = self._study
         for name in study.case.scenario_names:
             case = attempt(partial(study.case.scenario, name))
             if isinstance(case, Failure):
@@ -180,19 +188,21 @@ class _Work:
             if self._out and (row := saved.finished_row(self._out, name, self._inputs[name])):
                 study._reused += 1
                 self._enter(name, row)
+            elif self._out:
+                yield name, partial(_as_files, partial(solve_one, case, study._options))
             else:
-                jobs[name] = partial(solve_one, case, study._options)
-        if self._out and jobs:
-            # If this run is killed, an earlier one's table must not pass for that of the new plans.
-            write_study(self._out, _STUDY, study.summary, {}, remove=(_TABLE, _SERIES, REPORT))
-        return jobs
+                yield name, partial(solve_one, case, study._options)
 
-    def settle(self, name: str, outcome: Failure | tuple[Plan, dict[str, Any]]) -> None:
+    def settle(self, name: str, outcome: Failure | tuple[Any, dict[str, Any]]) -> None:
         if isinstance(outcome, Failure):
             self._enter(name, {"status": "failed", "reason": outcome.reason})
             return
         plan, row = outcome
         if self._out:
+            if not self._changed:
+                # If this run is killed, an earlier table must not pass for that of the new plans.
+                write_study(self._out, _STUDY, {}, {}, remove=(_TABLE, _SERIES, REPORT))
+                self._changed = True
             row["plan"] = f"{PLANS}/{folder_name(name)}"
             saved.save(self._out, name, self._inputs[name], plan, row)
         else:
