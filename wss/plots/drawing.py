@@ -199,7 +199,7 @@ class Drawing:
 def _overlaps(points: Points, centres: Points, halves: Points | complex) -> Floats:
     """How many of the boxes hold each point."""
     apart = points[:, None] - centres
-    return ((abs(apart.real) < np.real(halves)) & (abs(apart.imag) < np.imag(halves))).sum(axis=1)
+    return ((abs(apart.real) < halves.real) & (abs(apart.imag) < halves.imag)).sum(axis=1)
 
 
 def _fit(places: Points, stretch: bool) -> tuple[Points, int]:

@@ -18,7 +18,7 @@ from wss.plan import Plan
 from wss.plots import style
 from wss.plots.drawing import ARROW, SALINITY_COLOURS, SHAPES, WIDTH, Drawing
 from wss.plots.layout import Points
-from wss.plots.text import number, period_name, use_fallback_fonts
+from wss.plots.text import number, period_names, use_fallback_fonts
 
 _ALIGN = {"start": "left", "middle": "center", "end": "right"}
 _KEY_HEIGHT = 50
@@ -56,7 +56,7 @@ def draw(drawing: Drawing, period: int, ax: Axes | None = None) -> Figure:
     figure = style.figure_of(ax)
     points = ax.get_position().width * figure.get_figwidth() * 72 / WIDTH
     case = drawing.net.case
-    title = f"{case.name}: {period_name(*case.periods[period])}"
+    title = f"{case.name}: {period_names(case.periods)[period]}"
     ax.set_title(style.label(title, 90), fontsize=max(16 * points, 9), color=style.INK, y=1)
     _pipes(ax, drawing, period, points)
     _nodes(ax, drawing, period, points)
@@ -128,7 +128,7 @@ def _key(ax: Axes, drawing: Drawing, period: int, points: float) -> None:
     scale = ScalarMappable(Normalize(*drawing.salinity_range), ListedColormap(SALINITY_COLOURS))
     strip = ax.inset_axes((0.74, 20 / total, 0.24, 9 / total))
     bar = style.figure_of(ax).colorbar(scale, cax=strip, orientation="horizontal")
-    bar.outline.set_visible(False)  # type: ignore[operator]
+    bar.outline.set_visible(False)
     strip.set_xlabel("Salinity (mg/L)", fontsize=size, color=style.INK)
     strip.xaxis.set_label_position("top")
     strip.set_title("", y=1)

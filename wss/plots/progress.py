@@ -53,8 +53,7 @@ def convergence(plan: Plan, *, ax: Axes | None = None) -> Figure:
 
     ax.set_xlim(-0.015 * end, 1.015 * end)
     ax.margins(y=0.12)
-    style.plain_ticks(ax.xaxis)
-    ax.xaxis.get_major_locator().set_params(integer=True)
+    style.plain_ticks(ax.xaxis, whole=True)
     style.plain_ticks(ax.yaxis)
     # The first random plans are far off, and would flatten all that follows.
     later = y[x >= 0.02 * end]

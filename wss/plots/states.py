@@ -17,9 +17,9 @@ from wss.plan import Plan
 from wss.plots import series, style
 from wss.plots.series import Bounded
 
-#: More lines than this cannot be told apart, so those furthest from their limits turn grey.
-MOST_NAMED = 6
-_MOST_GREY = 200
+#: More than six lines cannot be told apart. Then a few keep their names, and the rest turn grey.
+MOST_NAMED, NAMED_IN_A_CROWD = 6, 4
+_MOST_GREY = 80
 _DASHES = (0, (4, 2))
 
 
@@ -67,7 +67,8 @@ def _plot(
 ) -> Figure:
     if ids is None:
         order = data.tightest_first()
-        named, others = sorted(order[:MOST_NAMED]), order[MOST_NAMED:]
+        count = MOST_NAMED if len(order) <= MOST_NAMED else NAMED_IN_A_CROWD
+        named, others = sorted(order[:count]), order[count:]
     else:
         named, others = _chosen(data, ids, kinds), []
     ax = ax or style.new_axes()
@@ -95,8 +96,7 @@ def _plot(
         else:
             lines = [np.column_stack([x, row]) for row in shown]
             ax.add_collection(LineCollection(lines, colors=style.GREY, linewidths=0.6))
-        name = data.ids[others[0]] if len(others) == 1 else f"{len(others):,} others"
-        entries.append((Line2D([], [], color=style.GREY, linewidth=1), name))
+        entries.append((Line2D([], [], color=style.GREY, linewidth=1), f"{len(others):,} others"))
     if _draw_limits(ax, [data.low[named], data.high[named]], colours):
         entries.append((Line2D([], [], color=style.MUTED, linestyle=_DASHES, lw=1.1), "Limit"))
     if not data.ids:

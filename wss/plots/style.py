@@ -68,7 +68,8 @@ def new_axes(
     Margins are fixed because a layout engine draws everything twice.
     """
     (width, height), (left, bottom, right, top) = size, margins
-    figure = Plot(figsize=size, dpi=120, layout="none")
+    figure = Plot(figsize=size, dpi=120)
+    figure.set_layout_engine("none")
     FigureCanvasAgg(figure)
     inner = (width - left - right) / width, (height - bottom - top) / height
     ax = figure.add_axes((left / width, bottom / height, *inner))
@@ -96,9 +97,9 @@ def finish(ax: Axes, xlabel: str, ylabel: str, grid: Any = "y") -> Figure:
     return figure_of(ax)
 
 
-def plain_ticks(axis: Any) -> None:
+def plain_ticks(axis: Any, whole: bool = False) -> None:
     """A few round ticks, written out in full with no offset or exponent."""
-    axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
+    axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10], integer=whole))
     axis.set_major_formatter(FuncFormatter(lambda value, _: number(round(value, 12), 7)))
 
 

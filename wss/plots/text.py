@@ -50,6 +50,9 @@ def money(cost: float, decimals: int = 2) -> str:
 
 
 def period_names(periods: tuple[tuple[int, str], ...]) -> list[str]:
+    """A name for each period, without a season that they all share."""
+    if len({season for _, season in periods}) == 1:
+        return [f"Year {year}" if len(str(year)) < 4 else str(year) for year, _ in periods]
     return [period_name(year, season) for year, season in periods]
 
 

@@ -18,7 +18,7 @@ from wss.report import page, tables
 from wss.report.network_view import network_view
 
 REPORT = "report.html"
-_ROW = style.WIDE[0], 2.3
+_ROW = style.WIDE[0], 2.5
 
 
 def report_files(plan: Plan, *, prices: Any = None, explanation: Any = None) -> dict[str, bytes]:
@@ -90,6 +90,7 @@ def _html(
         case=plan.case,
         charts={name: page.svg(chart, name.replace("_", " ")) for name, chart in charts.items()},
         most_named=states.MOST_NAMED,
+        named_in_a_crowd=states.NAMED_IN_A_CROWD,
         network=network_view(drawing, _opening_period(plan), price),
         water=tables.water_balance(plan),
         years=tables.years(plan),
@@ -98,8 +99,8 @@ def _html(
         violations=tables.violations(plan),
         priced=price is not None,
         price_notes=() if prices is None else prices.notes,
-        limits=tables.at_limits(plan) if price is None else tables.priced_limits(prices),
+        limits=tables.at_limits(plan) if price is None else tables.priced_limits(plan, prices),
         explanation=explanation,
-        relaxations=None if explanation is None else tables.relaxations(explanation),
+        relaxations=None if explanation is None else tables.relaxations(plan, explanation),
         stages=tables.stages(plan),
     )

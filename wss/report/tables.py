@@ -11,13 +11,13 @@ import pandas as pd
 from wss.model.network import TOLERANCE, Floats
 from wss.plan import Plan
 from wss.plots import series
-from wss.plots.text import money, number, period_name
+from wss.plots.text import money, number, period_names
 
-_MOST_ROWS, _MOST_LIMITS, _MOST_YEARS = 15, 12, 12
+_MOST_ROWS, _MOST_LIMITS, _MOST_YEARS, _MOST_FOLDED = 12, 12, 12, 1000
 _LIMIT_NAMES = {
     "demand": "Demand",
     "balance": "Water balance",
-    "total_max": "Total over the horizon",
+    "total_max": "Maximum total",
     "running_min": "Minimum when running",
     "constraint": "Own constraint",
 }
@@ -30,10 +30,13 @@ class Table(NamedTuple):
     rows: Sequence[Sequence[Any]]
     left: int = 1
     more: int = 0
+    folded: Sequence[Sequence[Any]] = ()
 
 
 def _first(header: Sequence[str], rows: Sequence[Sequence[Any]], left: int = 1) -> Table:
-    return Table(header, rows[:_MOST_ROWS], left, len(rows) - _MOST_ROWS)
+    return Table(
+        header, rows[:_MOST_ROWS], left, len(rows) - _MOST_ROWS, rows[_MOST_ROWS:_MOST_FOLDED]
+    )
 
 
 def _fixed(values: Any, digits: int = 4) -> list[str]:
@@ -123,13 +126,14 @@ def zones(plan: Plan, price: Floats | None) -> Table:
     """Zones that fall short come first, and then the largest."""
     net, salinity = series.network_of(plan), series.salinities(plan, "zones")
     demand, unmet = net.get("zones", "demand"), series.unmet_demand(plan).sum(axis=1)
+    room = np.fmin(salinity.high - salinity.values, salinity.values - salinity.low)
     columns = {
         "Zone": salinity.ids,
         "Demand (MCM)": _fixed(demand.sum(axis=1)),
         "Shortage (MCM)": _fixed(unmet),
         "Mean salinity (mg/L)": _fixed(_mean(salinity.values, _delivered(plan))),
         "Peak salinity (mg/L)": _fixed(np.fmax.reduce(salinity.values, axis=1)),
-        "Strictest limit (mg/L)": _fixed(np.fmin.reduce(salinity.high, axis=1)),
+        "Least room to limit (mg/L)": _fixed(np.fmin.reduce(room, axis=1).round(3), 3),
     }
     if price is not None:
         columns["Mean price ($/m³)"] = _fixed(_mean(price[net.zones], demand), 3)
@@ -151,16 +155,24 @@ def _amount(value: float, unit: Any, digits: int = 5) -> str:
     return f"{number(round(value, 9), digits)} {unit}".rstrip()
 
 
-def _when(row: Any) -> str:
+def _when(row: Any, names: dict[tuple[int, str], str]) -> str:
+    if row.limit == "total_max":
+        return "Whole horizon"
     if (periods := getattr(row, "periods", 1)) > 1:
         return f"{periods:,} periods"
-    return "–" if pd.isna(row.year) else period_name(int(row.year), row.season)
+    return "–" if pd.isna(row.year) else names[row.year, row.season]
 
 
-def _limits(frame: pd.DataFrame, **columns: Any) -> Table:
+def _limits(plan: Plan, frame: pd.DataFrame, **columns: Any) -> Table:
     """Whose limit, which and when, and then a column for each function of a row."""
+    names = dict(zip(plan.case.periods, period_names(plan.case.periods), strict=True))
     rows = [
-        (row.id, _limit_name(row.limit), _when(row), *(cell(row) for cell in columns.values()))
+        (
+            row.id,
+            _limit_name(row.limit),
+            _when(row, names),
+            *(cell(row) for cell in columns.values()),
+        )
         for row in frame.head(_MOST_LIMITS).itertuples()
     ]
     return Table(("Where", "Limit", "When", *columns), rows, 3, len(frame) - len(rows))
@@ -181,23 +193,27 @@ def _bounds(row: Any) -> str:
 
 
 def violations(plan: Plan) -> Table:
+    # A near miss needs more digits, or it would look like the bound itself.
+    def precisely(value: float, row: Any) -> str:
+        return _amount(value, row.unit, 7 if row.bound and row.violation < 1e-3 else 5)
+
     columns = {
-        "Bound": lambda row: _amount(row.bound, row.unit),
-        "In this plan": lambda row: _amount(row.value, row.unit),
+        "Bound": lambda row: precisely(row.bound, row),
+        "In this plan": lambda row: precisely(row.value, row),
         "Off by": lambda row: _amount(abs(row.value - row.bound), row.unit, 3),
     }
-    return _limits(plan.violations, **columns)
+    return _limits(plan, plan.violations, **columns)
 
 
-def relaxations(explanation: Any) -> Table:
+def relaxations(plan: Plan, explanation: Any) -> Table:
     columns = {
         "Now": lambda row: _amount(row.bound, row.unit),
         "Needed": lambda row: _amount(row.needed, row.unit),
     }
-    return _limits(explanation.relaxations, **columns)
+    return _limits(plan, explanation.relaxations, **columns)
 
 
-def priced_limits(prices: Any) -> Table:
+def priced_limits(plan: Plan, prices: Any) -> Table:
     def per_unit(row: Any) -> str:
         # Nobody relaxes a fraction by a whole 1.
         scale, unit = (1e-3, "0.001") if row.unit == "fraction" else (1, row.unit)
@@ -213,7 +229,7 @@ def priced_limits(prices: Any) -> Table:
         degenerate=("degenerate", "any"),
     )
     columns = {"Bound": _bounds, "Saving per unit": per_unit, "Saving per 1 %": per_percent}
-    return _limits(table.sort_values("percent", ascending=False, kind="stable"), **columns)
+    return _limits(plan, table.sort_values("percent", ascending=False, kind="stable"), **columns)
 
 
 def at_limits(plan: Plan) -> Table:
@@ -224,7 +240,9 @@ def at_limits(plan: Plan) -> Table:
     # A flow of zero and a demand that is met say nothing about what holds the plan back.
     natural = (limits.bound == 0) & ~np.isin(limits.quantity, ["level", "volume"])
     table = _over_periods(plan._limit_table(touched & ~natural))
-    return _limits(table.sort_values("periods", ascending=False, kind="stable"), Bound=_bounds)
+    return _limits(
+        plan, table.sort_values("periods", ascending=False, kind="stable"), Bound=_bounds
+    )
 
 
 def stages(plan: Plan) -> Table:
