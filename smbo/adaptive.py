@@ -64,6 +64,7 @@ class AdaptiveSearch:
         # Set while gradient steps converge on a constrained problem, where samples are slow.
         self.hopping = False
         self.refined_cost = math.inf
+        self.tried: list[list[float]] = []
         self.confirmations = 0
 
         self.sweep: Sweep | None = None
@@ -125,10 +126,13 @@ class AdaptiveSearch:
         improved = self._improved_on(refinement.cost_to_beat) and refinement.iterations > 1
         smooth = refinement.iterations > 1 and refinement.strikes < 4
         at_best = abs(refinement.merit - self.best_cost) <= 1e-6 * abs(self.best_cost)
-        if self.constrained and smooth and at_best:
-            self.hopping, self.refined_cost = True, self.best_cost
-        elif self.best_cost < self.refined_cost - 1e-4 * abs(self.best_cost):
-            self.hopping = False
+        if refinement.cost_to_beat < self.refined_cost - 1e-4 * abs(refinement.cost_to_beat):
+            self.hopping = False  # the samples found what the gradient steps could not
+        if smooth and at_best and (self.constrained or self.space.discrete.any()):
+            self.hopping = True
+        self.refined_cost = self.best_cost
+        if improved:
+            self.tried = []
         if self.from_descent:
             self.confirmations = self.confirmations + 1 if self.hopping and not improved else 0
         # Wait in proportion to what it cost, and longer each time it brings nothing.
@@ -142,7 +146,7 @@ class AdaptiveSearch:
             self.patience = min(2 * self.patience, 3 if self.constrained else 10)
         self.credit = -self.patience * refinement.nfev
         self.refinement = None
-        if P["debug"]: r = refinement; print("ref", self.from_descent, self.record.nfev, r.nfev, r.iterations, r.finished, r.strikes, r.resets, r.values[0], r.values[1:].max(initial=0), self.best_cost)
+        if P["debug"]: r = refinement; print("ref", "".join(str(int(v)) for v in r.point[self.space.discrete]), self.from_descent, self.record.nfev, r.nfev, r.iterations, r.finished, r.strikes, r.resets, r.values[0], r.values[1:].max(initial=0), self.best_cost)
 
     def _begin_refinement(self) -> None:
         self.from_descent = not self.hopping or self.refinements % 6 == 0
@@ -152,7 +156,7 @@ class AdaptiveSearch:
         elif self.from_descent:
             self._refine(self.descent.leader)
         else:
-            point, held = hop(self.space, self.rng, self.best_point)
+            point, held = hop(self.space, self.rng, self.best_point, self.tried)
             self._refine(point, shaped=False, held=held)
 
     def _review_descent(self) -> None:
