@@ -3,14 +3,14 @@
     python -m benchmarks.planted_faults --cases 20
 
 A fault is one limit of one node or pipe, moved past what a known feasible plan does. It is made
-harsher until the case turns infeasible; if it never does, that case checks that nothing is "proven".
+harsher until the case turns infeasible. A case for which `explain` finds a plan is not counted.
 """
 
 from __future__ import annotations
 
 import argparse
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -92,13 +92,13 @@ def _flooded(plan: wss.Plan, id: str, limit: str) -> wss.Plan:
     spill[id] = spill[id] + flood if spills else 0 * spill[id]
     values: dict[str, Any] = {f"{id}.inflow": _series(case, id, "inflow") + flood}
     values[f"{id}.spill_max"] = None if spills else 0
-    values[f"{id}.volume_max"] = 16 if spills else None or 16 + 2 * flood * len(case.periods)
+    values[f"{id}.volume_max"] = 16 if spills else 16 + 2 * flood * len(case.periods)
     values |= {f"{zone}.salinity_min": None for zone in case.ids("zones")}
-    flow, removal, _ = _decisions(plan)
+    flow, removal, _ = decisions_of(plan)
     return wss.simulate(case.with_values(values), flow, removal, np.array([*spill.values()]).T)
 
 
-def _decisions(plan: wss.Plan) -> list[Any]:
+def decisions_of(plan: wss.Plan) -> list[Any]:
     periods = len(plan.case.periods)
     return [
         np.reshape([plan.values(id, name) for id in plan.case.ids(table)], (-1, periods)).T
@@ -106,8 +106,10 @@ def _decisions(plan: wss.Plan) -> list[Any]:
     ]
 
 
-def faults(kind: str, seed: int, **size: Any) -> Iterator[Fault]:
-    """One fault of the kind in a random case, ever harsher. Nothing if the case has no such limit."""
+def faults(
+    kind: str, seed: int, severities: Sequence[float] = _SEVERITIES, **size: Any
+) -> Iterator[Fault]:
+    """One fault of the kind in a random case, ever harsher. Nothing if it has no such node."""
     plan, rng = random_plan(seed, **size), np.random.default_rng(seed)
     tables, limit, *_ = KINDS[kind]
     if not (ids := [id for table in tables for id in plan.case.ids(table)]):
@@ -115,7 +117,7 @@ def faults(kind: str, seed: int, **size: Any) -> Iterator[Fault]:
     id, period = ids[rng.integers(len(ids))], int(rng.integers(len(plan.case.periods)))
     if limit in ("volume_max", "spill_max"):
         plan = _flooded(plan, id, limit)
-    for severity in _SEVERITIES if plan.feasible else ():
+    for severity in severities if plan.feasible else ():
         yield Fault(
             plan.case.with_values(_tightened(plan, id, kind, severity, period)), id, limit, plan
         )
@@ -136,7 +138,7 @@ def relaxed(case: wss.Case, relaxations: pd.DataFrame) -> wss.Case:
 
 def score(fault: Fault) -> dict[str, Any]:
     """Explain a plan with no flow at all, which gives the search no hint."""
-    flow, removal, spill = _decisions(fault.plan)
+    flow, removal, spill = decisions_of(fault.plan)
     idle = wss.simulate(fault.case, 0 * flow, removal, 0 * spill)
     started = time.process_time()
     told = wss.explain(idle)
@@ -146,7 +148,7 @@ def score(fault: Fault) -> dict[str, Any]:
         return bool(((table["id"] == fault.id) & (table["limit"] == fault.limit)).any())
 
     mended = told.plan is not None and (
-        wss.simulate(relaxed(fault.case, told.relaxations), *_decisions(told.plan)).feasible
+        wss.simulate(relaxed(fault.case, told.relaxations), *decisions_of(told.plan)).feasible
     )
     as_mend = names(told.relaxations) or names(told.alternatives)
     return {
@@ -160,11 +162,11 @@ def score(fault: Fault) -> dict[str, Any]:
     }
 
 
-def plant(kind: str, wanted: int, most_seeds: int) -> Iterator[dict[str, Any]]:
+def plant(kind: str, wanted: int, most_seeds: int, **options: Any) -> Iterator[dict[str, Any]]:
     """Scores of planted faults, until so many have made their case infeasible."""
     first = 1000 * list(KINDS).index(kind)
     for seed in range(first, first + most_seeds):
-        for fault in faults(kind, seed):
+        for fault in faults(kind, seed, **options):
             result = score(fault)
             yield {"kind": kind, "seed": seed} | result
             if result["infeasible"]:

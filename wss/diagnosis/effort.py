@@ -65,8 +65,6 @@ class Solver:
         self._effort, self._highs = effort, highspy.Highs()
         self._basis: Any = None
         self._watching = False
-        #: Whether the last program was shown to have no solution.
-        self.infeasible = False
         for name, value in _OPTIONS.items():
             self._highs.setOptionValue(name, value)
         self._highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(effort.stopped))
@@ -80,7 +78,6 @@ class Solver:
         integers: Indices | None = None,
     ) -> Optimum | None:
         highs, effort, integer = self._highs, self._effort, integers is not None
-        self.infeasible = False
         if effort.stopped:
             return None
         if len(cost) > _LONG_LP_VARIABLES and not self._watching:
@@ -104,8 +101,8 @@ class Solver:
         highs.setOptionValue("time_limit", spent + max(effort.seconds_left(), 1e-3))
         highs.run()
         info, status = highs.getInfo(), highs.getModelStatus()
-        effort.spend(work.linear(len(cost), max(info.simplex_iteration_count, 0), integer))
-        self.infeasible = status == highspy.HighsModelStatus.kInfeasible
+        pivots = max(info.simplex_iteration_count, 0)
+        effort.spend(work.linear(len(cost), pivots, integer))
         found = info.primal_solution_status == int(highspy.SolutionStatus.kSolutionStatusFeasible)
         if not (status == highspy.HighsModelStatus.kOptimal or (integer and found)):
             self._basis = self._basis if integer else None

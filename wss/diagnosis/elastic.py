@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from wss.diagnosis.effort import Effort, Solver
-from wss.diagnosis.equations import Equations, Rows, matrix
+from wss.diagnosis.equations import Equations, Rows, matrix, with_entries
 from wss.diagnosis.slacks import Mask, Slacks, Trial
 from wss.model.bounds import proven_ceilings, search_ceilings
 from wss.model.network import Floats
@@ -61,6 +61,7 @@ class Elastic:
         self._supplies = self._columns("supply", slacks.running)
         self._fixed_rows()
         self._blend_rows()
+        self._linear = sparse.vstack([self._rows, self._salt.linear], format="coo")
         self.little_water = _LITTLE_WATER * slacks.usual_water
         self._quantity_solver, self._salt_solver = Solver(effort), Solver(effort)
 
@@ -101,7 +102,6 @@ class Elastic:
         off -= matrix(most, count, self.switches, off.shape)
 
         parts = [off, _widened(eq.water.linear, self.size), rows[~slacks.salty]]
-        self._quantity_rows = sum(part.shape[0] for part in parts)
         simple = slacks.salty & ~slacks.blend
         self._rows = sparse.vstack([*parts, rows[simple]], format="csr")
         self._row_high = np.concatenate(
@@ -109,6 +109,8 @@ class Elastic:
         )
         self._row_low = np.full(len(self._row_high), -np.inf)
         self._row_low[len(count) : len(count) + len(eq.water)] = -eq.water.constant
+        wet = slice(sum(part.shape[0] for part in parts))
+        self._water_rows = self._rows[wet].tocsc(), (self._row_low[wet], self._row_high[wet])
 
     def _blend_rows(self) -> None:
         """A blend's limit is its mixing row, with the moved bound in place of its own salinity.
@@ -211,11 +213,7 @@ class Elastic:
 
     def quantities(self, terms: Terms) -> Step | None:
         """Solve for the water alone. The step's `bound` is a floor for the whole problem."""
-        return self._solve(self._quantity_solver, self._program(terms), self._water_rows(), None)
-
-    def _water_rows(self) -> tuple[Any, tuple[Floats, Floats]]:
-        part = slice(self._quantity_rows)
-        return self._rows[part], (self._row_low[part], self._row_high[part])
+        return self._solve(self._quantity_solver, self._program(terms), self._water_rows, None)
 
     def uncovered_evaporation(self) -> Floats | None:
         """The evaporation (reservoirs, periods) that no water can cover, whatever the limits."""
@@ -225,7 +223,7 @@ class Elastic:
         # The latest periods are the cheapest, because that is when the water runs out.
         cost[columns] = np.linspace(2, 1, net.periods)
         high[columns] = net.get("reservoirs", "evaporation")
-        found = self._quantity_solver.solve(cost, (low, high), *self._water_rows())
+        found = self._quantity_solver.solve(cost, (low, high), *self._water_rows)
         return None if found is None else found.x[columns]
 
     def linearized(
@@ -241,11 +239,16 @@ class Elastic:
         cost, low, high = self._program(terms)
         cost[self._first_leak :] = leak_price
         low, high = np.clip(x - radius, low, high), np.clip(x + radius, low, high)
-        slopes, constant = self._salt.tangent(x)
+        values, rows, columns, constant = self._salt.tangent(x)
         lacking = np.maximum(self.little_water - water[self._blends], 0)
         blends, slack = np.arange(len(self.equations.salt), len(constant)), self.slack[self._blends]
-        slopes -= matrix(lacking, blends, slack, slopes.shape)
         constant[blends] += lacking * x[slack]
+        slopes = with_entries(
+            self._linear,
+            np.append(values, -lacking),
+            len(self._row_low) + np.append(rows, blends),
+            np.append(columns, slack),
+        )
         row_low = np.append(self._row_low, np.where(self._one_sided, -np.inf, -constant))
-        rows = sparse.vstack([self._rows, slopes]), (row_low, np.append(self._row_high, -constant))
-        return self._solve(self._salt_solver, (cost, low, high), rows, pattern)
+        row_bounds = row_low, np.append(self._row_high, -constant)
+        return self._solve(self._salt_solver, (cost, low, high), (slopes, row_bounds), pattern)

@@ -25,6 +25,13 @@ def matrix(values: Any, rows: Any, columns: Any, shape: tuple[int, int]) -> Any:
     return sparse.csr_array((values, (rows, columns)), shape=shape)
 
 
+def with_entries(base: Any, values: Any, rows: Any, columns: Any, more_rows: int = 0) -> Any:
+    """A COO matrix plus more entries, by columns. One conversion is far quicker than a sum."""
+    places = np.append(base.row, rows), np.append(base.col, columns)
+    shape = base.shape[0] + more_rows, base.shape[1]
+    return sparse.csc_array((np.append(base.data, values), places), shape=shape)
+
+
 @dataclass
 class Rows:
     """`constant + linear·x`, plus `weight × x[amount] × x[salinity]` for each product in a row."""
@@ -39,17 +46,12 @@ class Rows:
     def __len__(self) -> int:
         return len(self.constant)
 
-    def tangent(self, x: Floats) -> tuple[Any, Floats]:
-        """The matrix and the constant of the rows' linearization at `x`."""
+    def tangent(self, x: Floats) -> tuple[Floats, Indices, Indices, Floats]:
+        """What the products add to `linear` at `x`, as values, rows and columns; the constant."""
         by_amount, by_salinity = self.weight * x[self.salinity], self.weight * x[self.amount]
-        slopes = matrix(
-            np.append(by_amount, by_salinity),
-            np.tile(self.row, 2),
-            np.append(self.amount, self.salinity),
-            self.linear.shape,
-        )
-        products = np.bincount(self.row, by_amount * x[self.amount], len(self))
-        return self.linear + slopes, self.constant - products
+        constant = self.constant - np.bincount(self.row, by_amount * x[self.amount], len(self))
+        columns = np.append(self.amount, self.salinity)
+        return np.append(by_amount, by_salinity), np.tile(self.row, 2), columns, constant
 
 
 class Equations:

@@ -179,7 +179,7 @@ class _Inquiry:
         moved = {(change.id, change.limit) for change in changes[0]}
         if others := [limit for limit in bottleneck if (limit.id, limit.limit) not in moved]:
             told.append(words.bottleneck(others))
-        told += filter(None, map(words.cause, groups[:_MOST_TOLD]))
+        told += filter(None, (words.cause(g, proof == "quantities") for g in groups[:_MOST_TOLD]))
         told += self._shortfall(changes[0])
         told.append(f"the smallest mend found: {words.mend(changes[0])}")
         told += [f"or instead: {words.mend(option)}" for option in changes[1 : 1 + _MOST_TOLD]]

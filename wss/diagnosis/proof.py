@@ -2,7 +2,8 @@
 
 Each product of an amount and a salinity becomes a variable of its own, tied to its factors by
 McCormick's four inequalities, and each water balance is multiplied by its node's salinity. Every
-feasible plan satisfies the result, so if that has no solution, neither has the case.
+feasible plan satisfies the result, so if that has no solution, neither has the case. Where it has
+one, a salinity's range is split in two, which tightens the inequalities, and each half is tried.
 """
 
 from __future__ import annotations
@@ -15,13 +16,16 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from wss.diagnosis.effort import Effort, Optimum, Solver
-from wss.diagnosis.equations import SALTIEST, Equations, matrix
+from wss.diagnosis.equations import SALTIEST, Equations, matrix, with_entries
 from wss.model.bounds import proven_ceilings, salinity_ranges
 from wss.model.network import TOLERANCE, Floats, Indices, Network
 
 # The salt that the relaxation must lose, as a share of the salt in play, to rule out rounding.
 _MARGIN = 10 * TOLERANCE
 _HUGE = 1e7
+_PADDING = TOLERANCE / 10
+# In mg/L: about the salt that a unit of leaked water could take with it.
+_WATER_PRICE = 300.0
 
 Box = tuple[Floats, Floats]
 
@@ -81,7 +85,7 @@ def _carried(eq: Equations) -> Indices:
 
 
 class _Relaxation:
-    """Its columns are the model's, two leaks for each salt balance, and the products."""
+    """Its columns are the model's, the products, and two leaks for each row."""
 
     def __init__(self, eq: Equations, effort: Effort) -> None:
         net, water, salt = eq.network, eq.water, eq.salt
@@ -96,56 +100,54 @@ class _Relaxation:
             amounts * eq.size + np.append(salt.salinity, salinities), return_inverse=True
         )
         self.amount, self.salinity = np.divmod(pairs, eq.size)
-        leaks = np.arange(2 * len(salt))
-        self.product = eq.size + len(leaks) + np.arange(len(pairs))
-        size, slot = eq.size + len(leaks) + len(pairs), self.product[slot]
+        self.product = eq.size + np.arange(len(pairs))
+        size, slot = eq.size + len(pairs), self.product[slot]
         lift = sparse.eye_array(eq.size, size, format="csr")
 
         salt_rows = salt.linear @ lift
         salt_rows += matrix(salt.weight, salt.row, slot[: len(salt.row)], salt_rows.shape)
-        salt_rows += matrix((-1) ** leaks, leaks // 2, eq.size + leaks, salt_rows.shape)
         shape = len(multiplied), size
         products = matrix(terms.data, terms.row, slot[len(salt.row) :], shape)
         products += matrix(water.constant[multiplied], np.arange(len(factor)), factor, shape)
         supplies = eq.columns["supply"][net.supplies]
         owners = np.repeat(np.arange(len(supplies)), net.periods)
         totals = matrix(1, owners, supplies.ravel(), (len(supplies), size))
-        self._rows = sparse.vstack([water.linear @ lift, salt_rows, products, totals], format="csr")
-        equal = np.concatenate([-water.constant, -salt.constant, np.zeros(len(factor))])
-        self._row_low = np.append(equal, np.zeros(len(supplies)))
-        self._row_high = np.append(equal, net.get("supplies", "total_max")[:, 0])
-        self._cost = np.zeros(size)
-        self._cost[eq.size + leaks] = 1
-        self._more_low = np.append(np.zeros(len(leaks)), np.full(len(pairs), -np.inf))
-        self.solver = Solver(effort)
+        rows = sparse.vstack([water.linear @ lift, totals, salt_rows, products])
+        zeros, quotas = np.zeros(len(factor)), net.get("supplies", "total_max")[:, 0]
+        self._row_bounds = [
+            np.concatenate([-water.constant, total, -salt.constant, zeros])
+            for total in (np.zeros(len(quotas)), quotas)
+        ]
+        # Every row may leak at a price, so the verdict rests on a number, not on a solver's status.
+        leaks = sparse.eye_array(rows.shape[0])
+        self._rows = sparse.hstack([rows, leaks, -leaks], format="coo")
+        prices = np.where(np.arange(rows.shape[0]) < len(water) + len(quotas), _WATER_PRICE, 1.0)
+        self._cost = np.concatenate([np.zeros(size), prices, prices])
+        self._more_low = np.append(np.full(len(pairs), -np.inf), np.zeros(2 * len(prices)))
+        self._solver = Solver(effort)
 
-    def _envelopes(self, bounds: Box) -> tuple[Any, Floats]:
-        """Rows ≥ floor that say: (amount − its bound) × (salinity − its bound) has a known sign."""
-        (low, high), sign = bounds, np.repeat([1, 1, -1, -1], len(self.product))
+    def solve(self, box: Box) -> Optimum | None:
+        """With envelopes that say: (amount − its bound) × (salinity − its bound) has a known sign."""
+        low, high = box[0] - _PADDING * np.abs(box[0]), box[1] + _PADDING * np.abs(box[1])
+        sign = np.repeat([1, 1, -1, -1], len(self.product))
         a = np.concatenate([side[self.amount] for side in (low, high, low, high)])
         c = np.concatenate([side[self.salinity] for side in (low, high, high, low)])
         known = np.isfinite(a) & np.isfinite(c)
         a, c = np.where(known, a, 0), np.where(known, c, 0)
-        columns = np.tile([self.product, self.amount, self.salinity], 4)
-        rows = np.tile(np.arange(len(a)), 3)
-        entries = np.concatenate([sign, -sign * c, -sign * a])
-        envelopes = matrix(entries, rows, columns.ravel(), (len(a), len(self._cost)))
-        return envelopes, np.where(known, -sign * a * c, -np.inf)
-
-    def solve(self, box: Box) -> Optimum | None:
-        envelopes, floors = self._envelopes(box)
-        return self.solver.solve(
-            self._cost,
-            (
-                np.append(box[0], self._more_low),
-                np.append(box[1], np.inf + self._cost[len(box[1]) :]),
-            ),
-            sparse.vstack([self._rows, envelopes]),
-            (
-                np.append(self._row_low, floors),
-                np.append(self._row_high, np.full_like(floors, np.inf)),
-            ),
+        rows = with_entries(
+            self._rows,
+            np.concatenate([sign, -sign * c, -sign * a]),
+            self._rows.shape[0] + np.tile(np.arange(len(a)), 3),
+            np.tile([self.product, self.amount, self.salinity], 4).ravel(),
+            more_rows=len(a),
         )
+        bounds = (
+            np.append(low, self._more_low),
+            np.append(high, np.full_like(self._more_low, np.inf)),
+        )
+        row_low = np.append(self._row_bounds[0], np.where(known, -sign * a * c, -np.inf))
+        row_high = np.append(self._row_bounds[1], np.full(len(a), np.inf))
+        return self._solver.solve(self._cost, bounds, rows, (row_low, row_high))
 
 
 def _halves(box: Box, column: int, below: float, above: float) -> list[Box]:
@@ -160,7 +162,7 @@ def _split(eq: Equations, relaxation: _Relaxation, box: Box, x: Floats) -> list[
     supplies = eq.columns["supply"][net.supplies].ravel()
     least = net.get("supplies", "running_min").ravel()
     underload = np.minimum(x[supplies], least - x[supplies])
-    if underload.max() > _MARGIN:
+    if (underload > _MARGIN * np.maximum(least, 1)).any():
         return _halves(box, supplies[underload.argmax()], 0, least[underload.argmax()])
     errors = np.abs(x[relaxation.product] - x[relaxation.amount] * x[relaxation.salinity])
     errors = np.bincount(relaxation.salinity, errors, eq.size)
@@ -184,10 +186,8 @@ def blending_fails(eq: Equations, effort: Effort, may_go_on: Callable[[], bool])
     while True:
         box = boxes.pop()
         if (found := relaxation.solve(box)) is None:
-            # Salt may leak, so only an on/off choice can leave a part with no solution at all.
-            if not (relaxation.solver.infeasible and eq.network.switched.any()):
-                return False
-        elif found.bound <= _MARGIN * np.prod(
+            return False
+        if found.bound <= _MARGIN * np.prod(
             [found.x[columns].max(initial=1) for columns in (salinities, amounts)]
         ):
             if (halves := _split(eq, relaxation, box, found.x)) is None:

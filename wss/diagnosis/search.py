@@ -27,7 +27,7 @@ _NO_PRESSURE = 1e-7
 _RESTARTS, _DEAR = 6, 20.0
 _MOST_TRIES, _MOST_DROPPED, _MOST_SWAPPED = 2, 20, 4
 # The work that the search may start: so much for any case, and more for a large one.
-_LEAST_WORK, _MOST_WORK, _LPS_OF_WORK = 0.55, 3.5, 120
+_LEAST_WORK, _MOST_WORK, _LPS_OF_WORK = 0.5, 3.5, 120
 
 
 @dataclass
@@ -77,13 +77,15 @@ class Search:
         if not trial.sound:
             return
         remedy = Remedy.of(self.slacks, trial, pressure)
-        groups = remedy.groups
-        if groups not in self.remedies or remedy.beats(self.remedies[groups]):
-            self.remedies[groups] = remedy
-        elif self.remedies[groups].pressure is None:
-            self.remedies[groups].pressure = pressure
-        if self.best is None or remedy.beats(self.best):
-            self.best = self.remedies[groups]
+        known = self.remedies.get(remedy.groups)
+        if known is None or remedy.beats(known):
+            self.remedies[remedy.groups] = known = remedy
+            if pressure is None:
+                del self._tries[remedy.groups]
+        elif pressure is not None and (known.pressure is None or not known.beats(remedy)):
+            known.pressure = pressure
+        if self.best is None or known.beats(self.best):
+            self.best = known
 
     def ranked(self) -> list[Remedy]:
         return sorted(
@@ -112,6 +114,11 @@ class Search:
             self.proof = "supplies"
         if moves.any():
             self._suspects.append(self._pressed(water.pressure))
+        if moves[slacks.running].any():
+            # Duals hold for one on/off pattern, so see what switching such a supply off would cost.
+            held = everything._replace(room=np.where(slacks.running, 0, slacks.room))
+            if (other := self.elastic.quantities(held)) is not None:
+                self._suspects.append(self._pressed(other.pressure) | slacks.groups(moves > 0))
         self._try(slacks.groups(moves > 0), first)
         if not self._at_floor(water.bound):
             self._explore(self.best.trial if self.best else first, everything, water.bound)
@@ -119,14 +126,19 @@ class Search:
             self.elastic.equations, self.effort, self._allowance(0.25)
         ):
             self.proof = "blending"
-        if self.best is not None and not (self._found_feasible or self._tries[self.best.groups]):
-            self._try(self.best.groups)
+        self._try_best()
         if not self._at_floor(water.bound):
             self._restart()
         while self._within(1) and (groups := self._next(alternatives)) is not None:
             self._try(groups)
+        self._try_best()
         if self._found_feasible:
             self.proof = None
+
+    def _try_best(self) -> None:
+        """Make the best remedy as small as it can be, and learn what presses on it."""
+        if self.best is not None and not (self._found_feasible or self._tries[self.best.groups]):
+            self._try(self.best.groups)
 
     def _at_floor(self, floor: float) -> bool:
         """Whether the salt has cost nothing beyond what the water alone needs."""
@@ -202,7 +214,8 @@ class Search:
         leverage = np.zeros(len(slacks.keys))
         if best.pressure is not None:
             np.maximum.at(leverage, slacks.group, best.pressure)
-        pool = frozenset().union(*self._suspects, *self._conflicts) & slacks.groups(slacks.room > 0)
+        pool = frozenset().union(*self._suspects, *self._conflicts, self._unfelt(best))
+        pool &= slacks.groups(slacks.room > 0)
         if len(best.groups) == 1 and not alternatives:
             # Only a limit with more leverage than the one that moves can do with a smaller move.
             pool = frozenset(group for group in pool if leverage[group] > 1.001)
@@ -222,6 +235,14 @@ class Search:
             return doubt, -leverage[list(groups)].sum(), sorted(groups)
 
         return min(options, key=promise, default=None)
+
+    def _unfelt(self, remedy: Remedy) -> Groups:
+        """Limits on the salt of idle plants and dry nodes: they may be why those are unused."""
+        slacks, trial = self.slacks, remedy.trial
+        idle = self.elastic.water_at_blends(trial) < TOLERANCE
+        removals, supply = slacks.quantity == "removal", trial.state["supply"][:, :, 0]
+        idle[removals] = supply[slacks.index[removals], slacks.period[removals]] < TOLERANCE
+        return slacks.groups(idle & np.isin(slacks.period, slacks.period[trial.miss > 0]))
 
     def settle(self, remedy: Remedy, cut: Floats) -> Trial | None:
         """The remedy's plan again, with demands cut by exactly the given amounts."""

@@ -162,11 +162,11 @@ class Wording:
         when = self._when(cut.period for cut in cuts)
         return f"with every other limit kept, the zones go at least {total} MCM short{when}"
 
-    def cause(self, group: list[Change]) -> str | None:
+    def cause(self, group: list[Change], of_quantities: bool) -> str | None:
         """What works against a limit besides other limits: the supplies, nature or the demand."""
         worst, case = _worst(group), self._case
         kind, name = case.kind(worst.id), self._name(worst.id)
-        if worst.limit in _SURPLUS:
+        if worst.limit in _SURPLUS and of_quantities:
             node = case.pipe_ends[self._net.pipe_index[worst.id]][1] if kind == "pipe" else worst.id
             below = nx.descendants(case.graph, node) | {node}
             if zones := [f'"{zone}"' for zone in case.ids("zones") if zone in below]:
