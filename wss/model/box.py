@@ -14,7 +14,8 @@ from wss.model.reduction import Reduction
 from wss.model.simulator import Simulator
 from wss.model.state import Decisions, State
 
-_CELLS_PER_CHUNK = 2_000_000
+# A chunk should fit the cache, yet hold enough plans to be worth the calls, within memory.
+_CACHED_CELLS, _ENOUGH_PLANS, _MOST_CELLS = 80_000, 128, 2_000_000
 _PERCENT = 100.0
 
 
@@ -68,7 +69,7 @@ class Box:
     def chunks(self, points: Floats) -> Iterator[Floats]:
         """Split a population so that one simulation's memory stays modest."""
         cells = self.simulator.layout.size * len(self._period)
-        step = max(1, _CELLS_PER_CHUNK // cells)
+        step = max(1, _CACHED_CELLS // cells, min(_ENOUGH_PLANS, _MOST_CELLS // cells))
         return (points[start : start + step] for start in range(0, len(points), step))
 
     def unfold(self, points: Floats) -> Floats:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator
 from copy import copy
 
 import numpy as np
 from numpy.typing import NDArray
 
-from wss.model.network import Floats, Network
+from wss.model.network import Floats, Indices, Network
 from wss.model.state import Layout, State
 
 LOWER, UPPER = -1.0, 1.0
@@ -74,12 +75,15 @@ class Limits:
         self.cell = self.row * net.periods + self.period
         self._sides, self._bounds = self.side[:, None], self.bound[:, None]
         self._blends = np.flatnonzero(self.quantity == "salinity")
-        node = self.row[self._blends] - rows["salinity"].start
-        water_row = rows["water"].start + node - net.mixers.start
-        self._blend_water = water_row * net.periods + self.period[self._blends]
+        self._blend_water = self.water_cell(self.cell[self._blends])
         self._balances = np.flatnonzero(self.quantity == "shortage")
         shift = rows["water"].stop - rows["shortage"].stop
         self._balance_water = self.cell[self._balances] + shift * net.periods
+
+    def water_cell(self, salinity_cell: Indices) -> Indices:
+        """Where the state holds the water of a mixing node, from where it holds its salinity."""
+        rows = self.layout.rows
+        return salinity_cell + (rows["water"].stop - rows["salinity"].stop) * self.network.periods
 
     def __len__(self) -> int:
         return len(self.row)
@@ -116,6 +120,36 @@ class Limits:
         size = np.abs(self.values(state))
         size[self._balances] = _cells(state)[self._balance_water]
         return np.maximum(self.excess(state), 0) / np.maximum(size, 1)
+
+
+class TotalExcess:
+    """The sum of the limits' positive excesses, with a value's two sides measured in one pass."""
+
+    def __init__(self, limits: Limits) -> None:
+        ranges: dict[tuple[bool, int, int], list[float]] = {}
+        seen: Counter[tuple[int, float]] = Counter()
+        blend = (limits.quantity == "salinity").tolist()
+        for is_blend, cell, side, bound in zip(
+            blend, limits.cell.tolist(), limits.side, limits.bound, strict=True
+        ):
+            entry = ranges.setdefault((is_blend, cell, seen[cell, side]), [-np.inf, np.inf])
+            entry[int(side == UPPER)] = bound
+            seen[cell, side] += 1
+        keys = sorted(ranges)
+        self._cell = np.array([cell for _, cell, _ in keys], dtype=np.intp)
+        bounds = np.reshape([ranges[key] for key in keys], (-1, 2))
+        self._low, self._high = bounds[:, :1].copy(), bounds[:, 1:].copy()
+        self._blends = slice(sum(not is_blend for is_blend, _, _ in keys), len(keys))
+        self._water = limits.water_cell(self._cell[self._blends])
+        self._ones = np.ones(len(keys))
+
+    def __call__(self, state: State) -> Floats:
+        cells = _cells(state)
+        values = cells.take(self._cell, axis=0)
+        values -= values.clip(self._low, self._high)
+        water = cells.take(self._water, axis=0)
+        values[self._blends] *= np.minimum(water, 1, out=water)
+        return self._ones @ np.abs(values, out=values)
 
 
 def _cells(state: State) -> Floats:

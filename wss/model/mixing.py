@@ -121,6 +121,8 @@ class Mixer:
                 salt[: len(stage.reservoirs)] += stored_salt[stage.reservoirs]
             if len(stage.inner):
                 salinity[stage.nodes] = stage.solve_loops(arriving, water[stage.mixers], salt)
+            elif isinstance(stage.nodes, slice):
+                np.divide(salt, water[stage.mixers], salinity[stage.nodes])
             else:
                 salt /= water[stage.mixers]
                 salinity[stage.nodes] = salt

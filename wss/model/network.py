@@ -31,6 +31,14 @@ def operator(matrix: Any) -> Any:
     return matrix.toarray() if matrix.shape[0] * matrix.shape[1] <= _DENSE_ENTRIES else matrix
 
 
+def multiply_into(matrix: Any, values: Floats, out: Floats) -> None:
+    """`out[:] = matrix @ values` for an `operator`, without a copy where it is dense."""
+    if isinstance(matrix, np.ndarray):
+        np.matmul(matrix, values, out=out)
+    else:
+        out[:] = matrix @ values
+
+
 class Network:
     """Nodes are numbered table by table, so each kind is a slice.
 

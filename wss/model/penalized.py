@@ -9,6 +9,7 @@ import numpy as np
 from wss.model.bounds import Ceilings, search_ceilings
 from wss.model.box import Box
 from wss.model.judge import Judge
+from wss.model.limits import TotalExcess
 from wss.model.network import Floats, Network
 from wss.model.reduction import Edges, Reduction
 from wss.model.state import State
@@ -36,13 +37,13 @@ class Penalized:
         self.judge, self.penalty = judge, penalty
         self.box = Box(judge.simulator, reduction, _declared_ceilings(net))
         self.limits = judge.limits.subset(self.box.open_limits(judge.limits))
+        self._total_excess = TotalExcess(self.limits)
 
     def simulate(self, points: Floats) -> State:
         return self.box.simulate(self.box.unfold(points))
 
     def value(self, state: State) -> Floats:
-        excess = self.limits.excess(state)
-        value = state.cost + self.penalty * np.maximum(excess, 0, out=excess).sum(axis=0)
+        value = state.cost + self.penalty * self._total_excess(state)
         if self.judge.own_terms is not None:
             own_cost, rows = self.judge.own_terms(state)
             value += own_cost + self.penalty * np.maximum(rows, 0).sum(axis=0)

@@ -7,11 +7,12 @@ from collections.abc import Callable
 import numpy as np
 
 from wss.model.mixing import SALINITY_CEILING, TRACE, Mixer
-from wss.model.network import DRY, FRICTION_EXPONENT, TOLERANCE, Floats, Network, operator
+from wss.model.network import DRY, FRICTION_EXPONENT, TOLERANCE, Floats, Network, multiply_into, operator
 from wss.model.state import CostTerm, Decisions, Layout, State
 
 # Stands in for no flow: powers of zero take a slow path, and negative ones are undefined.
 _NO_FLOW = 1e-60
+_FEW_PERIODS = 64
 
 
 def _flat(values: Floats) -> Floats:
@@ -31,7 +32,10 @@ class Simulator:
         self.layout = Layout(network)
         self._mixer = Mixer(network)
         self._supplied = operator(net.leaving[net.supplies])
-        self._released = operator(net.leaving[net.mixers])
+        self._released = operator(net.leaving[net.reservoirs])
+        self._drained = operator((net.leaving - net.entering)[net.mixers])
+        self._demand = net.demand[net.passages, :, None]
+        self._so_far = np.tri(net.periods) if net.periods <= _FEW_PERIODS else None
         self._received = operator(net.entering[net.mixers])
         self._lossy = bool((net.efficiency < 1).any())
         self._stores = net.reservoirs.stop - net.reservoirs.start
@@ -74,18 +78,19 @@ class Simulator:
         if len(self._bottom):
             self._aquifers(state)
 
-        efficiency = net.efficiency[:, :, None]
-        arriving = forward * efficiency if self._lossy else forward
-        water = state["water"]
-        _flat(water)[:] = self._received @ _flat(arriving)
-        released = (self._released @ _flat(flow)).reshape(water.shape)
+        arriving, water, shortage = forward, state["water"], state["shortage"]
         # Balances use the signed flows, so that they stay linear.
-        gain = self._received @ _flat(flow * efficiency if self._lossy else flow)
-        gain = gain.reshape(water.shape) - released
-        np.subtract(net.demand[net.passages, :, None], gain[self._stores :], state["shortage"])
+        drain = self._drained @ _flat(flow)
+        if self._lossy:
+            arriving = forward * net.efficiency[:, :, None]
+            drain += self._received @ _flat(flow * self._get("pipes", "loss"))
+        drain = drain.reshape(water.shape)
+        np.add(drain[self._stores :], self._demand, shortage)
+        multiply_into(self._received, _flat(arriving), _flat(water))
         water += TRACE
         if self._stores:
-            self._reservoirs(state, arriving, gain[: self._stores], released[: self._stores])
+            released = (self._released @ _flat(flow)).reshape(state["volume"].shape)
+            self._reservoirs(state, arriving, -drain[: self._stores], released)
         else:
             self._mixer.mix(_flat(arriving), _flat(water), _flat(salinity))
 
@@ -95,11 +100,15 @@ class Simulator:
             state.cost += price.ravel() @ amount.reshape(price.size, -1)
         return state
 
+    def _accumulate(self, values: Floats) -> Floats:
+        """Running totals over the periods. A small product is far quicker than `cumsum`."""
+        return values.cumsum(axis=1) if self._so_far is None else self._so_far @ values
+
     def _supply(self, state: State) -> None:
         supply, layout = state["supply"], self.layout
-        _flat(supply)[:] = self._supplied @ _flat(state["flow"])
+        multiply_into(self._supplied, _flat(state["flow"]), _flat(supply))
         if len(layout.capped):
-            np.cumsum(supply[layout.capped], axis=1, out=state["total"])
+            state["total"][:] = self._accumulate(supply[layout.capped])
         if len(layout.switched):
             load = supply[layout.switched]
             least = self._get("supplies", "running_min")[layout.switched]
@@ -107,7 +116,7 @@ class Simulator:
 
     def _aquifers(self, state: State) -> None:
         net, level, stored = self.network, state["level"], state["stored_salinity"]
-        drawdown = state["supply"][net.aquifers].cumsum(axis=1)
+        drawdown = self._accumulate(state["supply"][net.aquifers])
         drawdown *= self._level_per_volume
         np.subtract(self._unpumped_level, drawdown, level)
 
@@ -119,10 +128,10 @@ class Simulator:
         pumped = state["salinity"][net.aquifers]
         pumped[:, :1] = self._get("aquifers", "salinity_initial")[:, :1]
         before = pumped[:, 0]
-        for t in range(net.periods):
-            after = stored[:, t]
-            np.multiply(before, kept[:, t], after)
-            after += added[:, t]
+        by_period = (values.swapaxes(0, 1) for values in (stored, kept, added))
+        for after, share, salt in zip(*by_period, strict=True):
+            np.multiply(before, share, after)
+            after += salt
             if overshoots:
                 np.clip(after, -SALINITY_CEILING, SALINITY_CEILING, after)
             before = after
@@ -134,7 +143,7 @@ class Simulator:
         inflow = self._get("reservoirs", "inflow")
         initial = self._get("reservoirs", "volume_initial")
         change = inflow - self._get("reservoirs", "evaporation") + gain - state["spill"]
-        np.add(initial, change.cumsum(axis=1), volume)
+        np.add(initial, self._accumulate(change), volume)
 
         water = state["water"]
         opening = np.maximum(volume - change, 0)

@@ -1,0 +1,72 @@
+"""Time and memory of loading and simulating generated networks, and the time to a feasible plan.
+
+python -m benchmarks.scaling [PIPESxPERIODS ...]
+"""
+
+from __future__ import annotations
+
+import signal
+import sys
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import wss
+from benchmarks.networks import random_plan
+from wss.plan import Improvement
+
+SIZES = ("250x4", "1000x4", "4000x4", "250x30", "250x120", "4000x120")
+TIME_LIMIT = 300
+# Above this many flows the model for the local solvers takes many minutes and gigabytes.
+MOST_FLOWS_TO_SOLVE = 100_000
+
+
+def _cost_of(call: Callable[[], object]) -> str:
+    """Processor seconds, and then the peak of allocated MB in a second, traced call."""
+    started = time.process_time()
+    call()
+    seconds = time.process_time() - started
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return f"{seconds:.2f} | {peak / 1e6:.1f}"
+
+
+def _first_feasible(case: wss.Case) -> str:
+    def stop_when_feasible(step: Improvement) -> None:
+        if step.max_violation <= 1e-6 and not found:
+            found.append(time.process_time() - started)
+            signal.raise_signal(signal.SIGINT)
+
+    found: list[float] = []
+    started = time.process_time()
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    wss.solve(case, time_limit=TIME_LIMIT, progress=stop_when_feasible)
+    return f"{found[0]:.1f}" if found else f"none in {TIME_LIMIT}"
+
+
+def measure(size: str) -> str:
+    pipes, periods = map(int, size.split("x"))
+    drawn = random_plan(1, pipes=pipes, periods=periods, on_off=False)
+    decisions = [values.T for values in drawn._decisions]
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch) / "case"
+        wss.write_case(drawn.case, folder)
+        loading = _cost_of(lambda: wss.read_case(folder))
+    simulating = _cost_of(lambda: wss.simulate(drawn.case, *decisions).feasible)
+    solving = _first_feasible(drawn.case) if pipes * periods <= MOST_FLOWS_TO_SOLVE else "not run"
+    return f"| {pipes:,} | {periods} | {loading} | {simulating} | {solving} |"
+
+
+if __name__ == "__main__":
+    print(
+        "| pipes | periods | load, s | load, MB | simulate, s | simulate, MB | feasible plan, s |"
+    )
+    print("| ---: " * 7 + "|", flush=True)
+    with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
+        for row in pool.map(measure, sys.argv[1:] or SIZES):
+            print(row, flush=True)
