@@ -103,6 +103,8 @@ def _rows(text: str, separator: str, limits: Limits) -> list[Row]:
             if "".join(cells).strip():
                 rows.append((number, list(map(_unprotect, cells)) if protected else cells))
                 widest = max(widest, len(cells))
+                if widest > limits.columns:
+                    raise over_limit("columns", limits.columns)
                 if len(rows) > limits.rows + HEADER_SEARCH_ROWS:
                     raise over_limit("rows", limits.rows)
     except csv.Error as error:

@@ -26,12 +26,13 @@ _HEADER = Column("header", "", "", "note")
 
 @dataclass(frozen=True)
 class Limits:
-    """Each holds for one file, but `cells` for a whole workbook."""
+    """`bytes` and `unpacked` hold for a file, the others for a table."""
 
     bytes: int
     unpacked: int
     rows: int
     cells: int
+    columns: int = 100_000
 
 
 CASE_LIMITS = Limits(bytes=50_000_000, unpacked=200_000_000, rows=MAX_ROWS, cells=10_000_000)

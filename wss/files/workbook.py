@@ -64,6 +64,13 @@ def _check_size(path: Path, limits: Limits) -> None:
             raise over_limit("unpacked bytes", limits.unpacked)
         if len(archive.infolist()) > _MAX_PARTS:
             raise over_limit("parts", _MAX_PARTS)
+        # Counting tags refuses in a moment what would take a minute to parse.
+        for name in archive.namelist():
+            xml = archive.read(name) if "worksheets/" in name else b""
+            if xml.count(b"</c></row>") > limits.rows + HEADER_SEARCH_ROWS:
+                raise over_limit("rows in a sheet", limits.rows)
+            if xml.count(b"<c ") + xml.count(b"<c>") > limits.cells:
+                raise over_limit("cells in a sheet", limits.cells)
 
 
 def _open(path: Path, values: bool) -> Any:
@@ -87,11 +94,6 @@ def _sheets(
             # The streaming reader shows neither merged cells nor formulas beside their values.
             with sheet._get_source() as source:
                 xml = source.read()
-            # Counting tags refuses in a moment what would take a minute to parse.
-            if xml.count(b"</c></row>") > limits.rows + HEADER_SEARCH_ROWS:
-                raise over_limit("rows in a sheet", limits.rows)
-            if xml.count(b"<c ") + xml.count(b"<c>") > limits.cells:
-                raise over_limit("cells in a sheet", limits.cells)
             formulas = _formulas(path, sheet.title, limits) if _FORMULA_TAG.search(xml) else {}
             grid = {
                 number: [_value(cell, formulas.get((number, i))) for i, cell in enumerate(cells)]

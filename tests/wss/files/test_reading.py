@@ -277,6 +277,7 @@ def test_a_formula_gives_its_saved_result(book, tmp_path):
         ({"bytes": 100}, "case"),
         ({"rows": -48}, "case"),
         ({"cells": 20}, "case"),
+        ({"columns": 5}, "case"),
         ({"bytes": 100}, "case.xlsx"),
         ({"rows": -48}, "case.xlsx"),
         ({"cells": 20}, "case.xlsx"),

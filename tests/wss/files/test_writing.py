@@ -100,5 +100,6 @@ def test_the_manual_follows_the_schema():
     assert guide_markdown() in page
     for limit in (schema.MAX_ROWS, schema.MAX_PERIODS, schema.MAX_ENTRIES, CASE_LIMITS.cells):
         assert f" {limit:,} " in page
+    assert f" {CASE_LIMITS.columns:,} " in page
     for size in (CASE_LIMITS.bytes, CASE_LIMITS.unpacked, PLAN_LIMITS.bytes):
         assert f" {size // 10**6:,} MB" in page
