@@ -57,7 +57,9 @@ def write(path: StrPath, root: object) -> None:
             os.fsync(file.fileno())
         draft.replace(path)
     except OSError as error:
-        raise OSError(error.errno, f"cannot save a checkpoint: {error.strerror}", str(path)) from error
+        raise OSError(
+            error.errno, f"cannot save a checkpoint: {error.strerror}", str(path)
+        ) from error
     finally:
         draft.unlink(missing_ok=True)
 

@@ -149,7 +149,9 @@ def widen(costs: Floats, objectives: int) -> Floats:
     if costs.shape[1] == objectives:
         return costs
     if costs.shape[1] > 1 or np.isfinite(costs).any():
-        raise ValueError(f"fun gave {objectives} objectives at one point, {costs.shape[1]} at another")
+        raise ValueError(
+            f"fun gave {objectives} objectives at one point, {costs.shape[1]} at another"
+        )
     return np.repeat(costs, objectives, axis=1)
 
 

@@ -47,7 +47,9 @@ class Penalty:
         shift = np.minimum(offset, 1e3) + self.prices * spreads / stiffness
         excess = np.maximum(centred / spreads + shift, 0.0)
         merits = costs + stiffness / 2 * np.einsum("ij,ij->i", excess, excess)
-        self.prices += PRICE_RATE * stiffness / spreads * np.clip(offset, -10, 2) * (self.spreads > 0)
+        self.prices += (
+            PRICE_RATE * stiffness / spreads * np.clip(offset, -10, 2) * (self.spreads > 0)
+        )
         np.maximum(self.prices, 0.0, out=self.prices)
         if not np.isfinite(self.cost_spread + self.prices.sum()):
             # Prices rise without end where the constraints cannot be met.

@@ -34,6 +34,10 @@ class Record:
     def feasible_cost(self) -> float:
         return self.cost if self.feasible else math.inf
 
+    def improves_on(self, cost: float, share: float) -> bool:
+        """Whether the best point is feasible, and cheaper by more than that share of its cost."""
+        return self.feasible and self.cost < cost - share * abs(self.cost)
+
     def add(self, points: Floats, costs: Floats, g: Floats, generation: int) -> None:
         violation = violations(g)
         i = int(costs.argmin())  # the first NaN, if there is one

@@ -78,7 +78,11 @@ class Refinement:
 
     @property
     def merit(self) -> float:
-        return self._merit(self.values)
+        return self._merit(self.values) if self.values.size else math.inf
+
+    @property
+    def smooth(self) -> bool:
+        return self.strikes < 4
 
     def ask(self) -> Floats:
         return self.batch
@@ -86,6 +90,8 @@ class Refinement:
     def tell(self, costs: Floats, g: Floats) -> None:
         values = np.column_stack([costs, g])
         self.nfev += len(values)
+        if self.values.size and values.shape[1] != self.values.size:
+            values = np.full((len(values), self.values.size), np.inf)  # failed, and gave no g
         try:
             if not self.values.size:
                 self._take_start(*values)
@@ -121,14 +127,17 @@ class Refinement:
         return merit if math.isfinite(merit) else math.inf
 
     def _differences(self) -> Floats:
-        """One or two neighbours a variable, at the distance that balances rounding and curvature."""
+        """One or two neighbours a variable, as near as rounding allows for its curvature."""
         x, n = self.point[self.moving], self.moving.size
         size = np.abs(x) / self.width
         h = np.full(n, 1e-8)
         if self.iterations:
             noise = EPSILON * (abs(self.values[0]) + np.abs(self.slopes[0]) @ size)
             h = np.clip(2 * np.sqrt(noise / self.hessian.diagonal()), 1e-15, 1e-7)
-        h = np.minimum(np.maximum(h, 1e-12 * size) * (100 if self.central else 1), 0.25) * self.width
+        h = (
+            np.minimum(np.maximum(h, 1e-12 * size) * (100 if self.central else 1), 0.25)
+            * self.width
+        )
         h = np.where(x + 2 * h > self.high, -h, h)
         offsets = [h]
         if self.central:
@@ -271,7 +280,9 @@ class Refinement:
         self.gains = [*self.gains[-9:], self.merits[0] - min(self.merits)]
         # Long line searches, one after another, are the mark of a kink.
         self.strikes = self.strikes + 1 if len(self.merits) > 5 else max(0, self.strikes - 1)
-        stalled = self.prices.size and len(self.gains) > 5 and sum(self.gains) < 1e-9 * abs(self.merit)
+        stalled = (
+            self.prices.size and len(self.gains) > 5 and sum(self.gains) < 1e-9 * abs(self.merit)
+        )
         worth_keeping = self.merit + 10 * self.gains[-1] < self.record.feasible_cost
         if self.held.size and self.iterations >= HELD_STEPS:
             self._release()

@@ -2,11 +2,11 @@
 
 import math
 import os
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from enum import IntEnum
 from pathlib import Path
+from time import monotonic
 from typing import Any, TypeVar
 
 import numpy as np
@@ -84,7 +84,7 @@ class Run:
             raise TypeError(f"callback must be callable; got {callback!r}")
         self.optimizer, self.callback, self.path = optimizer, callback, path
         self.status = Status.FINISHED
-        self.began = time.monotonic()
+        self.began = monotonic()
         self.next_save = self.began + SECONDS_BETWEEN_SAVES
         # A state that Ctrl-C caught halfway through a change must not be saved.
         self.changing = False
@@ -119,7 +119,7 @@ class Run:
                 self.status = Status.FINISHED
             elif optimizer._nfev >= evaluations:
                 self.status = Status.EVALUATIONS
-            elif optimizer._nfev and time.monotonic() >= deadline:
+            elif optimizer._nfev and monotonic() >= deadline:
                 self.status = Status.TIME
             else:
                 self._step(evaluate, int(min(evaluations - optimizer._nfev, 2**62)), deadline)
@@ -131,7 +131,7 @@ class Run:
     def save(self) -> None:
         if self.path is not None and not self.changing:
             checkpoint.write(self.path, self.optimizer)
-        self.next_save = time.monotonic() + SECONDS_BETWEEN_SAVES
+        self.next_save = monotonic() + SECONDS_BETWEEN_SAVES
 
     def result(self) -> OptimizeResult:
         result = self.optimizer.result
@@ -152,7 +152,7 @@ class Run:
         try:
             for answer in evaluate(points):
                 answers.append(answer)
-                now = time.monotonic()
+                now = monotonic()
                 if now >= deadline:
                     break
                 if now >= self.next_save:
