@@ -1,6 +1,6 @@
 """Plant one fault in each of many feasible cases, and score what `wss.explain` says of it.
 
-    python -m benchmarks.planted_faults --cases 20
+    python -m benchmarks.planted_faults --cases 6
 
 A fault is one limit of one node or pipe, moved past what a known feasible plan does. It is made
 harsher until the case turns infeasible. A case for which `explain` finds a plan is not counted.
@@ -19,6 +19,10 @@ import pandas as pd
 import wss
 from benchmarks.networks import random_plan
 from wss.case.schema import SUPPLY_TABLES, TABLES
+from wss.diagnosis.effort import Effort
+from wss.diagnosis.elastic import Elastic, Terms
+from wss.diagnosis.proof import blending_fails, unreachable_limit
+from wss.diagnosis.slacks import Slacks
 
 # For each kind of fault: its tables, its limit, the quantity behind it and the way it tightens.
 KINDS = {
@@ -176,10 +180,40 @@ def plant(kind: str, wanted: int, most_seeds: int, **options: Any) -> Iterator[d
             return
 
 
+def pinned(plan: wss.Plan) -> wss.Plan:
+    """The plan under limits that touch it, so that hardly any other is feasible."""
+    case = plan.case
+    values: dict[str, Any] = {}
+    for table in ("aquifers", "reservoirs", "junctions", "zones"):
+        for id in case.ids(table):
+            values[f"{id}.salinity_min"] = values[f"{id}.salinity_max"] = plan.values(
+                id, "salinity"
+            )
+    for table in ("sources", "aquifers", "plants"):
+        for id in case.ids(table):
+            values[f"{id}.flow_max"] = values[f"{id}.running_min"] = plan.values(id, "supply")
+    values |= {f"{id}.shortage_cost": None for id in case.ids("zones")}
+    return wss.simulate(case.with_values(values), *decisions_of(plan))
+
+
+def falsely_proven(plan: wss.Plan) -> bool:
+    """Put each proof to a feasible plan's case, since `explain` would stop on finding a plan."""
+    slacks, effort = Slacks(plan._judge), Effort()
+    elastic = Elastic(slacks, effort)
+    water = elastic.quantities(Terms(np.ones(len(slacks)), slacks.room))
+    return (
+        water is None
+        or water.bound > 1e-7
+        or unreachable_limit(elastic.network)
+        or blending_fails(elastic.equations, effort, lambda: effort.work < 0.125)
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--cases", type=int, default=10, help="infeasible cases of each kind")
+    parser.add_argument("--cases", type=int, default=6, help="infeasible cases of each kind")
     cases = parser.parse_args().cases
+    wss.build_model(random_plan(0).case)  # Keeps Pyomo's import out of the timings.
     results = pd.DataFrame(row for kind in KINDS for row in plant(kind, cases, 6 * cases))
     faulty = results[results["infeasible"]]
     counts = faulty.drop(columns=["seed", "seconds"]).groupby("kind", sort=False).sum()
@@ -190,6 +224,9 @@ def main() -> None:
     print(f"CPU seconds: median {seconds.median():.2f}, most {seconds.max():.2f}")
     missed = faulty[~(faulty["named"] & faulty["mended"] & faulty["one limit"] & faulty["proven"])]
     print(missed.to_string(index=False) if len(missed) else "No misses")
+    plans = [random_plan(seed) for seed in range(8 * cases)]
+    plans = [plan for plan in (*plans, *map(pinned, plans)) if plan.feasible]
+    print(f"False proofs: {sum(map(falsely_proven, plans))} in {len(plans)} feasible cases")
 
 
 if __name__ == "__main__":

@@ -27,6 +27,7 @@ _OPTIONS = {
     "mip_heuristic_run_rens": False,
     "mip_heuristic_run_root_reduced_cost": False,
 }
+_MILP_WORK = 3
 # Smaller LPs end so soon that asking whether to stop would only slow them.
 _LONG_LP_VARIABLES = 20_000
 
@@ -102,7 +103,7 @@ class Solver:
         highs.run()
         info, status = highs.getInfo(), highs.getModelStatus()
         pivots = max(info.simplex_iteration_count, 0)
-        effort.spend(work.linear(len(cost), pivots, integer))
+        effort.spend(work.linear(len(cost), pivots, 0, False) * (_MILP_WORK if integer else 1))
         found = info.primal_solution_status == int(highspy.SolutionStatus.kSolutionStatusFeasible)
         if not (status == highspy.HighsModelStatus.kOptimal or (integer and found)):
             self._basis = self._basis if integer else None

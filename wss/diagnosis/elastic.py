@@ -13,9 +13,10 @@ from scipy import sparse
 
 from wss.diagnosis.effort import Effort, Solver
 from wss.diagnosis.equations import Equations, Rows, matrix, with_entries
-from wss.diagnosis.slacks import Mask, Slacks, Trial
+from wss.diagnosis.slacks import Mask, Slacks, Trial, safe_level
 from wss.model.bounds import proven_ceilings, search_ceilings
 from wss.model.network import Floats
+from wss.model.state import Decisions
 
 # Of the usual demand: a node with less water is priced as if it had this much.
 _LITTLE_WATER = 0.05
@@ -214,6 +215,15 @@ class Elastic:
     def quantities(self, terms: Terms) -> Step | None:
         """Solve for the water alone. The step's `bound` is a floor for the whole problem."""
         return self._solve(self._quantity_solver, self._program(terms), self._water_rows, None)
+
+    def cautious_plan(self, terms: Terms) -> Decisions | None:
+        """A plan for the water alone, which leaves each aquifer enough to take in its recharge."""
+        net, (cost, low, high) = self.network, self._program(terms)
+        self.equations.write(low, "level", net.aquifers.start, safe_level(net))
+        step = self._solve(self._quantity_solver, (cost, low, high), self._water_rows, None)
+        if step is None:
+            return None
+        return self.equations.decisions(step.x)._replace(removal=net.get("plants", "removal_max"))
 
     def uncovered_evaporation(self) -> Floats | None:
         """The evaporation (reservoirs, periods) that no water can cover, whatever the limits."""

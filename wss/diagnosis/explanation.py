@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import textwrap
 import time
 from collections.abc import Sequence
 from typing import Any
@@ -66,7 +65,7 @@ class Explanation:
         return f"<Explanation: {self.headline}>"
 
     def __str__(self) -> str:
-        return "\n".join([self.headline, *(textwrap.indent(text, "- ") for text in self.reasons)])
+        return "\n".join([self.headline, *(f"- {text}" for text in self.reasons)])
 
     @property
     def relaxations(self) -> pd.DataFrame:
@@ -124,7 +123,8 @@ class _Inquiry:
         self._notes = [_OWN_FUNCTIONS] if plan._judge.own_terms is not None else []
         #: Changes that come before any search, because nothing else can make up for them.
         self._forced: list[Change] = []
-        self._slacks, self._search = Slacks(plan._judge), None
+        self._slacks = Slacks(plan._judge)
+        self._search: Search | None = None
         self._look(plan._decisions)
 
     def _look(self, start: Decisions) -> None:
@@ -134,7 +134,7 @@ class _Inquiry:
         # Building the model cannot be broken off, so it must fit into the time.
         if mended or self._effort.seconds_left() < work.building(slacks.judge):
             return
-        self._search: Search | None = Search(slacks, self._effort, seed=0)
+        self._search = Search(slacks, self._effort, seed=0)
         self._search.run(start)
         self._remedies = self._search.ranked()
         if not self._remedies and not self._forced and self._lessen_evaporation(self._search):
@@ -168,18 +168,20 @@ class _Inquiry:
 
         words, (remedy, first) = self._words, options[0]
         changes = [self._forced + relaxation.changes for _, relaxation in options]
-        groups, bottleneck = by_limit(changes[0]), self._bottleneck(remedy, changes[0])
+        groups = by_limit(changes[0])
         headline = f"{lead}: {'' if proof else 'in the closest one, '}{words.miss(groups[0])}"
         if len(groups) > 1:
             more = "1 more limit is" if len(groups) == 2 else f"{len(groups) - 1} more limits are"
             headline += f", and {more} missed"
-        told = [words.miss(g) + words.recurrence(g) for g in groups[:_MOST_TOLD]]
-        if len(changes[0]) == 1:
-            told = []
-        moved = {(change.id, change.limit) for change in changes[0]}
-        if others := [limit for limit in bottleneck if (limit.id, limit.limit) not in moved]:
-            told.append(words.bottleneck(others))
-        told += filter(None, (words.cause(g, proof == "quantities") for g in groups[:_MOST_TOLD]))
+        told: list[str | None] = []
+        bottleneck = list(changes[0])
+        for group in groups[:_MOST_TOLD]:
+            told += [None if group is groups[0] else words.miss(group), words.recurrence(group)]
+            pressing = self._pressing(remedy, group[0])
+            if fresh := [limit for limit in pressing if limit not in bottleneck]:
+                told.append(words.bottleneck(pressing, group[0] if len(groups) > 1 else None))
+                bottleneck += fresh
+            told.append(words.cause(group, proof == "quantities"))
         told += self._shortfall(changes[0])
         told.append(f"the smallest mend found: {words.mend(changes[0])}")
         told += [f"or instead: {words.mend(option)}" for option in changes[1 : 1 + _MOST_TOLD]]
@@ -189,7 +191,7 @@ class _Inquiry:
         return Explanation(
             self._plan.case,
             sentence(headline),
-            [*map(sentence, told), *closing],
+            [*(sentence(text) for text in told if text), *closing],
             proven=bool(proof),
             plan=first.plan,
             options=changes,
@@ -197,28 +199,32 @@ class _Inquiry:
         )
 
     def _options(self) -> list[tuple[Remedy, Relaxation]]:
-        """The best remedies that hold up, leaving out those that contain a smaller one."""
+        """The best remedies that hold up. One that moves more limits must move them less."""
         options: list[tuple[Remedy, Relaxation]] = []
         for remedy in self._remedies:
-            if options and (
-                len(options) > _MOST_ALTERNATIVES
-                or len(remedy.groups) > len(options[0][0].groups)
-                or self._effort.stopped
-            ):
+            if options and (len(options) > _MOST_ALTERNATIVES or self._effort.stopped):
                 break
+            if any(
+                other.groups < remedy.groups
+                or (len(other.groups) < len(remedy.groups) and other.size <= remedy.size)
+                for other, _ in options
+            ):
+                continue
             if relaxation := tidy_relaxation(self._slacks, remedy, self._search):
                 options.append((remedy, relaxation))
         return options
 
-    def _bottleneck(self, remedy: Remedy, changes: list[Change]) -> list[Change]:
-        """The changed limits, then those that press on them, the strongest first."""
-        if remedy.pressure is None:
-            return changes
-        order = np.argsort(-remedy.pressure.round(9), kind="stable")
-        order = order[remedy.pressure[order] > _LEAST_LEVERAGE]
-        cells = {change[:3] for change in changes}
-        pressing = _limits(self._slacks, order, 0 * remedy.pressure)
-        return changes + [limit for limit in pressing if limit[:3] not in cells]
+    def _pressing(self, remedy: Remedy, change: Change) -> list[Change]:
+        """The limits that stay as they are and force this change, the strongest first."""
+        slacks, search = self._slacks, self._search
+        if search is None or (change.id, change.limit) not in slacks.keys:
+            return []
+        pressure = search.pressure_on(remedy, slacks.keys.index((change.id, change.limit)))
+        if pressure is None:
+            return []
+        pressure = pressure * ~slacks.of(remedy.groups)
+        order = np.argsort(-pressure.round(9), kind="stable")
+        return _limits(slacks, order[pressure[order] > _LEAST_LEVERAGE], 0 * pressure)
 
     def _shortfall(self, changes: list[Change]) -> list[str]:
         search = self._search

@@ -127,7 +127,7 @@ class _Relaxation:
         self._solver = Solver(effort)
 
     def solve(self, box: Box) -> Optimum | None:
-        """With envelopes that say: (amount − its bound) × (salinity − its bound) has a known sign."""
+        """By the envelopes, (amount − its bound) × (salinity − its bound) has a known sign."""
         low, high = box[0] - _PADDING * np.abs(box[0]), box[1] + _PADDING * np.abs(box[1])
         sign = np.repeat([1, 1, -1, -1], len(self.product))
         a = np.concatenate([side[self.amount] for side in (low, high, low, high)])

@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from wss.diagnosis.descent import FIRM, Descent
+from wss.diagnosis.descent import FIRM, Descent, End
 from wss.diagnosis.effort import Effort
 from wss.diagnosis.elastic import Elastic, Step, Terms
 from wss.diagnosis.proof import blending_fails, unreachable_limit
@@ -24,10 +24,15 @@ Proof = Literal["quantities", "supplies", "blending"]
 # A limit that the LP moves by less than this share of max(1, its size) proves nothing.
 _PROOF_MARGIN = 3 * TOLERANCE
 _NO_PRESSURE = 1e-7
+# Sizes within this factor of each other count as equal.
+_SAME = 1.001
+# Restarts make the limits that were moved before this much dearer.
 _RESTARTS, _DEAR = 6, 20.0
+# Tries of one set; groups tried for dropping; the largest set whose groups are swapped.
 _MOST_TRIES, _MOST_DROPPED, _MOST_SWAPPED = 2, 20, 4
 # The work that the search may start: so much for any case, and more for a large one.
-_LEAST_WORK, _MOST_WORK, _LPS_OF_WORK = 0.5, 3.5, 120
+_LEAST_WORK, _MOST_WORK, _LPS_OF_WORK = 0.5, 3.0, 120
+_OVERRUN = 1.3
 
 
 @dataclass
@@ -44,7 +49,7 @@ class Remedy:
         return cls(trial, slacks.groups(trial.miss > 0), slacks.size(trial), pressure)
 
     def beats(self, other: Remedy) -> bool:
-        return (len(self.groups), self.size * 1.001) < (len(other.groups), other.size)
+        return (len(self.groups), self.size * _SAME) < (len(other.groups), other.size)
 
 
 class Search:
@@ -62,7 +67,7 @@ class Search:
         self._conflicts: list[Groups] = []
         self._suspects: list[Groups] = []
         self._tries: Counter[Groups] = Counter()
-        one_lp = work.linear(self.elastic.size, self.elastic.size // 50, False)
+        one_lp = work.linear(self.elastic.size, self.elastic.size // 50, 0, False)
         self._budget = float(np.clip(_LPS_OF_WORK * one_lp, _LEAST_WORK, _MOST_WORK))
 
     def _within(self, share: float) -> bool:
@@ -108,7 +113,9 @@ class Search:
         everything = Terms(np.ones(len(slacks)), slacks.room)
         if self._found_feasible or (water := self.elastic.quantities(everything)) is None:
             return
-        if (moves := self._misses(water)).any() and water.bound > _NO_PRESSURE:
+        # What the judge's tolerance on every limit could save, at most.
+        forgiven = TOLERANCE * np.maximum(np.abs(slacks.bound), 1) @ (water.pressure / slacks.scale)
+        if (moves := self._misses(water)).any() and water.bound > forgiven + _NO_PRESSURE:
             self.proof = "quantities"
         elif unreachable_limit(self.elastic.network):
             self.proof = "supplies"
@@ -122,6 +129,8 @@ class Search:
         self._try(slacks.groups(moves > 0), first)
         if not self._at_floor(water.bound):
             self._explore(self.best.trial if self.best else first, everything, water.bound)
+        if self.best is None and (cautious := self.elastic.cautious_plan(everything)):
+            self._note(slacks.trial(cautious))
         if not (self.proof or self._found_feasible) and blending_fails(
             self.elastic.equations, self.effort, self._allowance(0.25)
         ):
@@ -142,7 +151,7 @@ class Search:
 
     def _at_floor(self, floor: float) -> bool:
         """Whether the salt has cost nothing beyond what the water alone needs."""
-        return any(remedy.size <= 1.001 * floor for remedy in self.remedies.values())
+        return any(remedy.size <= _SAME * floor for remedy in self.remedies.values())
 
     def _allowance(self, share: float) -> Callable[[], bool]:
         """True until that share of the budget, counted from now, is spent."""
@@ -165,7 +174,9 @@ class Search:
         least, most = net.get("plants", "removal_min"), net.get("plants", "removal_max")
         flow = np.minimum(ceilings.flow, self.slacks.usual_water) + self.elastic.little_water
         flow *= rng.uniform(0.1, 1, flow.shape) ** 2
-        return self.slacks.trial(Decisions(flow, rng.uniform(least, most), 0 * ceilings.spill))
+        return self.slacks.trial(
+            Decisions(flow, rng.uniform(least, most), np.zeros_like(ceilings.spill))
+        )
 
     def _explore(self, start: Trial, terms: Terms, floor: float = 0.0) -> None:
         """Let every limit move, which shows the ones that have to."""
@@ -180,9 +191,21 @@ class Search:
         held = ~soft & (~slacks.salty | (slacks.quantity == "removal"))
         return Terms(np.where(soft, 1, FIRM), np.where(held, 0, slacks.room))
 
+    def _descend(self, start: Trial, terms: Terms) -> End | None:
+        water = self.elastic.quantities(terms) if self.proof == "quantities" else None
+        end = self._descent.run(start, terms, water.bound if water else 0)
+        if (
+            end
+            and water
+            and terms.price @ (end.trial.miss / self.slacks.scale) <= (_SAME * water.objective)
+        ):
+            # The water alone accounts for this remedy, and its duals are exact.
+            return end._replace(pressure=water.pressure)
+        return end
+
     def _try(self, groups: Groups, start: Trial | None = None) -> None:
         """Look for a plan that breaks these groups alone: near the best one, else from afar."""
-        slacks, soft, terms, water = self.slacks, self.slacks.of(groups), self._terms(groups), None
+        slacks, soft = self.slacks, self.slacks.of(groups)
         again, self._tries[groups] = self._tries[groups], _MOST_TRIES
         if self.proof == "quantities":
             if (check := self.elastic.quantities(Terms(1.0 * ~soft, slacks.room))) is None:
@@ -191,20 +214,23 @@ class Search:
                 known = self._suspects if len(self.elastic.switches) else self._conflicts
                 known.append(self._pressed(check.pressure))
                 return
-            water = self.elastic.quantities(terms)
         start = start or (self.best.trial if self.best and not again else self._random_trial())
-        if (end := self._descent.run(start, terms, water.bound if water else 0)) is None:
+        if (end := self._descend(start, self._terms(groups))) is None:
             return
-        pressure = end.pressure
-        if water is not None and slacks.size(end.trial) <= water.objective * 1.001:
-            # The water alone accounts for this remedy, and its duals are exact.
-            pressure = water.pressure
-        self._note(end.trial, pressure if end.clean else None)
+        self._note(end.trial, end.pressure if end.clean else None)
         if end.clean:
-            self._suspects.append(self._pressed(pressure) | groups)
+            self._suspects.append(self._pressed(end.pressure) | groups)
         else:
             self._tries[groups] = again + 1
-            self._suspects.append(self._pressed(pressure))
+            self._suspects.append(self._pressed(end.pressure))
+
+    def pressure_on(self, remedy: Remedy, group: int) -> Floats | None:
+        """What presses on one group of a remedy, if the others may move for free."""
+        if len(remedy.groups) == 1 or self.effort.work > _OVERRUN * self._budget:
+            return remedy.pressure
+        terms, free = self._terms(remedy.groups), self.slacks.of(remedy.groups - {group})
+        end = self._descend(remedy.trial, terms._replace(price=np.where(free, 0, terms.price)))
+        return end.pressure if end is not None and end.clean else remedy.pressure
 
     def _next(self, alternatives: bool) -> Groups | None:
         """A single group to try, or the best set with a group dropped or swapped for another."""
@@ -218,7 +244,7 @@ class Search:
         pool &= slacks.groups(slacks.room > 0)
         if len(best.groups) == 1 and not alternatives:
             # Only a limit with more leverage than the one that moves can do with a smaller move.
-            pool = frozenset(group for group in pool if leverage[group] > 1.001)
+            pool = frozenset(group for group in pool if leverage[group] > _SAME)
         kept = [best.groups - {group} for group in sorted(best.groups)[:_MOST_DROPPED]]
         options = {frozenset([group]) for group in pool} | {rest for rest in kept if rest}
         if alternatives and len(best.groups) <= _MOST_SWAPPED:
@@ -231,7 +257,7 @@ class Search:
 
         def promise(groups: Groups) -> tuple[Any, ...]:
             doubt = np.mean([not groups & suspects for suspects in self._suspects])
-            doubt += self._tries[groups] / 2 + (len(groups) >= len(best.groups) > 1) / 2
+            doubt += self._tries[groups] + (len(groups) >= len(best.groups) > 1) / 2
             return doubt, -leverage[list(groups)].sum(), sorted(groups)
 
         return min(options, key=promise, default=None)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wss.model.judge import Judge
-from wss.model.network import TOLERANCE, Floats, Indices
+from wss.model.network import TOLERANCE, Floats, Indices, Network
 from wss.model.state import Decisions, State
 
 Mask = NDArray[np.bool_]
@@ -19,6 +19,12 @@ Groups = frozenset[int]
 _BROKEN = TOLERANCE / 4
 # A plant's removal is a matter of its design, so other limits should move first.
 _REMOVAL_RELUCTANCE = 5
+
+
+def safe_level(net: Network) -> Floats:
+    """Below this an aquifer holds less than its recharge, and its salt balance overshoots."""
+    height = net.get("aquifers", "recharge") / net.get("aquifers", "storativity_area")
+    return net.get("aquifers", "level_bottom") + height
 
 
 class Trial(NamedTuple):
@@ -75,10 +81,8 @@ class Slacks:
 
     def _room(self) -> Floats:
         net, room = self.judge.network, np.where(self.direction < 0, self.bound, np.inf)
-        # An aquifer's salt balance is meaningless once it holds less than its recharge.
         floors = (self.quantity == "level") & (self.side < 0)
-        height = net.get("aquifers", "recharge") / net.get("aquifers", "storativity_area")
-        room[floors] -= self._at(floors, net.get("aquifers", "level_bottom") + height, net.aquifers)
+        room[floors] -= self._at(floors, safe_level(net), net.aquifers)
         purest = self.name == "removal_max"
         room[purest] = 0.9 * (1 - self.bound[purest])
         return np.maximum(room, 0)

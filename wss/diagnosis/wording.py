@@ -91,9 +91,9 @@ class Wording:
 
     def _period(self, period: int) -> str:
         year, season = self._case.periods[period]
-        if year >= 1000 and not season.isdigit():
-            return f"{year} {season}"
-        return f"year {year}, season {season}"
+        if season.isdigit():
+            return f"season {season} of {'year ' * (year < 1000)}{year}"
+        return f"{year} {season}" if year >= 1000 else f"{season} of year {year}"
 
     def _when(self, periods: Iterable[int], limit: str = "") -> str:
         """Such as " in 2030 summer"; nothing in a case without periods."""
@@ -122,10 +122,14 @@ class Wording:
         way = "above" if worst.needed > worst.bound else "below"
         return f"{name} {does}{when}, {gap} {way} its {worst.limit} of {bound}"
 
-    def recurrence(self, group: list[Change]) -> str:
-        worst = _worst(group)
-        others = [change.period for change in group if change is not worst]
-        return f"; it also misses that limit{self._when(others)}" if others else ""
+    def recurrence(self, group: list[Change]) -> str | None:
+        if len(group) == 1:
+            return None
+        first, when = group[0], self._when(change.period for change in group)
+        if first.limit != "demand":
+            return f"{self._name(first.id)} misses its {first.limit}{when}"
+        total = self._amount(first, sum(change.bound - change.needed for change in group), 4)
+        return f"{self._name(first.id)} is short{when}, by {total} in all"
 
     def mend(self, changes: list[Change]) -> str:
         parts = []
@@ -136,13 +140,13 @@ class Wording:
                 how = f"from {self._amount(worst, worst.bound)} to "
                 how += self._amount(worst, worst.needed, 9)
             else:
-                how = f"by up to {self._amount(worst, abs(worst.needed - worst.bound))}"
+                how = f"by up to {self._amount(worst, abs(worst.needed - worst.bound), 4)}"
             periods = (change.period for change in group)
             when = "" if worst.limit in _WHOLE_HORIZON else self._when(periods)
             parts.append(f"{verb} the {worst.limit} of {self._name(worst.id)} {how}{when}")
         return listed(parts, 3)
 
-    def bottleneck(self, limits: list[Change]) -> str:
+    def bottleneck(self, limits: list[Change], behind: Change | None) -> str:
         """Limits of one kind are named together, each with its bound where that is one number."""
         kinds: dict[tuple[str, str], list[str]] = {}
         for group in by_limit(limits):
@@ -155,7 +159,8 @@ class Wording:
             for (limit, kind), names in kinds.items()
         ]
         periods = [change.period for change in limits if change.limit not in _WHOLE_HORIZON]
-        return f"the bottleneck{self._when(periods) if periods else ''}: {'; '.join(parts)}"
+        whose = f" behind the {behind.limit} of {self._name(behind.id)}" if behind else ""
+        return f"the bottleneck{whose}{self._when(periods) if periods else ''}: {'; '.join(parts)}"
 
     def shortfall(self, cuts: list[Change]) -> str:
         total = number(sum(cut.bound - cut.needed for cut in cuts), 4)
