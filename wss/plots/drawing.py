@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
+from matplotlib.ticker import MaxNLocator
 
 from wss.model.network import TOLERANCE, Floats
 from wss.plan import Plan
@@ -25,6 +26,7 @@ ARROW, ARROW_PER_WIDTH = np.array([1.0, -0.7 + 0.8j, -0.7 - 0.8j]), 0.75
 #: Viridis without its ends, which are too dark for arrows and too pale for white paper.
 SALINITY_COLOURS = [to_hex(colour) for colour in colormaps["viridis"](np.linspace(0.2, 0.93, 48))]
 _MOST_LABELS, _FEW_PIPES, _MOST_ARROWS = 120, 40, 800
+_ROOM_FOR_FLOW, _WIDEST_BUNDLE = 70, 300
 _PADDING = 70 + 44j
 
 
@@ -77,7 +79,9 @@ class Drawing:
         self.salinity_range = low, max(high, low + 1)
         self.tails, self.heads = self.nodes[net.tail], self.nodes[net.head]
         self.controls = self._controls()
-        self.shows_flows = len(net.tail) <= _FEW_PIPES
+        self._make_room_for_bows()
+        lengths = np.abs(self.heads - self.tails)
+        self.shows_flows = 0 < len(lengths) <= _FEW_PIPES and np.median(lengths) >= _ROOM_FOR_FLOW
         self.shows_arrows = len(net.tail) <= _MOST_ARROWS
 
     def along(self, share: float | Floats) -> Points:
@@ -94,7 +98,8 @@ class Drawing:
         bow = np.zeros(len(span))
         for pipes in groups.values():
             if len(pipes) > 1:
-                bow[pipes] = (np.arange(len(pipes)) - (len(pipes) - 1) / 2) * 2.4 * self.widest
+                gap = min(3.2 * self.widest, _WIDEST_BUNDLE / len(pipes))
+                bow[pipes] = (np.arange(len(pipes)) - (len(pipes) - 1) / 2) * gap
         bow *= np.where(net.tail < net.head, 1, -1)
         length = np.maximum(np.abs(span), 1e-9)
         if len(span) <= 5 * _FEW_PIPES:
@@ -104,6 +109,13 @@ class Drawing:
             side = np.where((seen.imag * blocking).sum(axis=0) > 0, -1, 1)
             bow += blocking.any(axis=0) * side * 3.2 * self.radius
         return (self.tails + self.heads) / 2 + 2j * bow * span / length
+
+    def _make_room_for_bows(self) -> None:
+        middles, edge = self.along(0.5).imag, 0.7 * _PADDING.imag
+        above = edge - middles.min(initial=edge)
+        self.height = round(above + max(self.height, middles.max(initial=0) + edge))
+        for points in (self.nodes, self.tails, self.heads, self.controls):
+            points += 1j * above
 
     @cached_property
     def marks(self) -> Floats:
@@ -188,6 +200,12 @@ class Drawing:
                 labels.append(Label(text, complex(near[best].real, options[best].imag), anchor))
                 centres, halves = np.append(centres, options[best]), np.append(halves, half)
         return labels
+
+    def salinity_key(self) -> list[float]:
+        """Round salinities for the colour bar."""
+        low, high = self.salinity_range
+        ticks = MaxNLocator(5 if high < 1000 else 3, steps=[1, 2, 5, 10]).tick_values(low, high)
+        return [tick for tick in ticks if low <= tick <= high]
 
     def flow_key(self) -> list[float]:
         """Round flows for the legend."""

@@ -21,7 +21,7 @@ from wss.plots.layout import Points
 from wss.plots.text import number, period_names, use_fallback_fonts
 
 _ALIGN = {"start": "left", "middle": "center", "end": "right"}
-_KEY_HEIGHT = 50
+_KEY_HEIGHT, _LEAST_FONT = 50, 6
 
 
 def network(plan: Plan, period: int | tuple[int, str] = 0, *, ax: Axes | None = None) -> Figure:
@@ -95,7 +95,9 @@ def _nodes(ax: Axes, drawing: Drawing, period: int, points: float) -> None:
     ax.plot(short.real, short.imag, "o", ms=ring, mfc="none", mec=style.RED, mew=2 * edge, zorder=4)
     for text, place, anchor in drawing.labels:
         drawn = ax.text(place.real, place.imag, style.label(text), color=style.INK, zorder=5)
-        drawn.set(ha=_ALIGN[anchor], va="center", fontsize=drawing.font_size * points)
+        drawn.set(
+            ha=_ALIGN[anchor], va="center", fontsize=max(drawing.font_size * points, _LEAST_FONT)
+        )
 
 
 def _key(ax: Axes, drawing: Drawing, period: int, points: float) -> None:
@@ -133,4 +135,5 @@ def _key(ax: Axes, drawing: Drawing, period: int, points: float) -> None:
     strip.xaxis.set_label_position("top")
     strip.set_title("", y=1)
     strip.tick_params(labelsize=size, length=2, colors=style.INK)
-    style.plain_ticks(strip.xaxis)
+    ticks = drawing.salinity_key()
+    strip.set_xticks(ticks, [number(tick, 7) for tick in ticks])

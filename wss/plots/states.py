@@ -83,8 +83,10 @@ def _plot(
     colours = []
     for row, colour, marker in looks:
         (line,) = ax.plot(x, values[row], color=colour, linewidth=1.6, marker=marker, zorder=3)
-        line.set(markersize=4.5 if periods <= 30 else 2, label=style.label(data.ids[row]))
-        line.set_markevery(slice(len(x) - periods, None))
+        line.set(markersize=4.5 if periods <= 30 else 3, label=style.label(data.ids[row]))
+        # Between two dry periods, a value shows only by its mark.
+        step = 1 if np.isnan(values[row]).any() else 1 + periods // 25
+        line.set_markevery(slice(len(x) - periods, None, step))
         entries.append((line, data.ids[row]))
         colours.append(colour)
     if others:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from matplotlib.ticker import MaxNLocator
 
 from wss.model.network import Floats
 from wss.plots import drawing as shared
@@ -44,7 +43,7 @@ def network_view(drawing: Drawing, period: int, price: Floats | None) -> dict[st
     ]
     fills = drawing.colours(drawing.salinity[:, period], "#fff")
     low, high = drawing.salinity_range
-    ticks = [tick for tick in MaxNLocator(5).tick_values(low, high) if low <= tick <= high]
+    ticks = drawing.salinity_key()
     flows = []
     if drawing.shows_flows:
         flows = [
@@ -75,8 +74,8 @@ def network_view(drawing: Drawing, period: int, price: Floats | None) -> dict[st
             "tails": net.tail.tolist(),
             "heads": net.head.tolist(),
             "flow": _by_period(drawing.flow, 5),
-            "pipeSalinity": _by_period(drawing.pipe_salinity),
-            "salinity": _by_period(drawing.salinity),
+            "pipeSalinity": _by_period(drawing.pipe_salinity, 5),
+            "salinity": _by_period(drawing.salinity, 5),
             "shortage": _by_period(drawing.shortage),
             "price": None if price is None else _by_period(price),
             "colours": shared.SALINITY_COLOURS,

@@ -71,6 +71,13 @@ def test_pipes_keep_clear_of_each_other_and_of_nodes_in_their_way():
     assert closest(np.append(drawing.along(0.5), drawing.nodes)) > 2 * drawing.radius
 
 
+def test_a_bundle_of_parallel_pipes_stays_on_the_page():
+    drawing = drawing_of([(0, 1)] * 12)
+    middles = drawing.along(0.5).imag
+    assert 0 < middles.min() < middles.max() < drawing.height
+    assert closest(middles) > drawing.widest
+
+
 def test_a_small_network_names_all_its_nodes_and_a_large_one_those_that_fit():
     assert len(drawing_of(GRAPHS["star"]).labels) == 13
     assert 0 < len(drawing_of(GRAPHS["grid"]).labels) < 144
