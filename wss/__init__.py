@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from wss.plan import Plan, simulate
     from wss.pricing import Prices, prices
     from wss.problem import BoxProblem
+    from wss.proof import Proof, prove
     from wss.report import write_report
     from wss.results import read_plan, write_results
     from wss.solving import solve
@@ -38,6 +39,7 @@ _MODULES = {
     "plan": ("Plan", "simulate"),
     "pricing": ("Prices", "prices"),
     "problem": ("BoxProblem",),
+    "proof": ("Proof", "prove"),
     "report": ("write_report",),
     "results": ("read_plan", "write_results"),
     "solving": ("solve",),

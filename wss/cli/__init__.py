@@ -8,7 +8,18 @@ from typing import Annotated, Any
 
 import typer
 
-from wss.cli import check, describe, example, new, report, scenarios, simulate, solve, tradeoff
+from wss.cli import (
+    check,
+    describe,
+    example,
+    new,
+    prices,
+    report,
+    scenarios,
+    simulate,
+    solve,
+    tradeoff,
+)
 from wss.cli.common import BAD_INPUT, complain
 
 app = typer.Typer(
@@ -58,6 +69,7 @@ for _command in (
     describe.inspect,
     solve.solve,
     check.check,
+    prices.prices,
     simulate.simulate,
     report.report,
     scenarios.scenarios,

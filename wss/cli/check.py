@@ -1,14 +1,18 @@
 """`wss check`."""
 
+import math
+import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from wss.cli import common, display
+from wss.cli.prices import same_folder
 
 if TYPE_CHECKING:
     from wss.checking import Check
+    from wss.proof import Proof
 
 _VERDICTS = {
     "agrees": ("The check agrees: Ipopt found no better plan. That is no global proof.", 0),
@@ -16,6 +20,13 @@ _VERDICTS = {
     "better plan": ("The check found a better plan.", common.DISAGREES),
     "different cost": ("The plan does not cost what its summary claims.", common.DISAGREES),
     "infeasible": ("The plan is infeasible, and Ipopt found no feasible one.", common.INFEASIBLE),
+}
+_PROOFS = {
+    "optimal": ("The plan is proven optimal: no feasible plan costs over 0.001 % less.", 0),
+    "bounded": ("The plan is not proven optimal, but none is cheaper by more than the gap.", 0),
+    "unproven": ("Nothing was proven about this plan.", 0),
+    "better plan": ("SCIP found a better plan.", common.DISAGREES),
+    "impossible": ("SCIP proved that the case has no feasible plan.", common.INFEASIBLE),
 }
 
 
@@ -29,41 +40,80 @@ def check(
     ] = None,
     seed: common.SeedOption = 0,
     time_limit: common.TimeLimitOption = None,
+    prove: Annotated[
+        bool,
+        typer.Option("--prove", help="Also bound the cost from below, with SCIP."),
+    ] = False,
 ) -> None:
     """Recompute a plan, and set it beside Ipopt's: from that plan, and independently."""
-    import json
-
     import wss
+    from wss.proof.scip import require_scip
     from wss.results import check_destination, read_summary
+    from wss.solving import validate_options
 
-    loaded, claimed = wss.read_case(case), None
+    def share(part: float) -> float | None:
+        """A part of the time that is left."""
+        if time_limit is None:
+            return None
+        return part * max(time_limit - (time.monotonic() - common.STARTED), time_limit / 10)
+
+    validate_options("ipopt", seed, None, time_limit)
+    if prove:
+        require_scip()
+    loaded, claimed, proof = wss.read_case(case), None, None
     if out is not None:
         check_destination(loaded, out)
     with display.live_progress("Checking") as progress:
         if plan is None:
-            time_limit = time_limit and time_limit / 2
-            checked = wss.solve(loaded, seed=seed, time_limit=time_limit, progress=progress)
+            seconds = share(0.3 if prove else 0.5)
+            checked = wss.solve(loaded, seed=seed, time_limit=seconds, progress=progress)
         else:
             checked = wss.read_plan(loaded, plan)
             claimed = (read_summary(plan) or {}).get("cost")
-        result = wss.check(checked, seed=seed, time_limit=time_limit, claimed_cost=claimed)
+        seconds = share(0.2 if prove else 0.9)
+        result = wss.check(checked, seed=seed, time_limit=seconds, claimed_cost=claimed)
+    if prove:
+        with display.live_progress("Proving. Ctrl-C keeps the bound so far."):
+            seconds = share(0.95)
+            proof = (
+                wss.prove(checked) if seconds is None else wss.prove(checked, time_limit=seconds)
+            )
     if out is not None:
-        record = json.dumps({"format": 1} | result.summary, indent=2).encode()
-        wss.write_results(result.best, out, files={"check.json": record})
-    _show(result)
-    raise typer.Exit(_VERDICTS[result.verdict][1])
+        _write(result, proof, out, plan)
+    _show(result, proof)
+    raise typer.Exit(_conclude(result, proof))
 
 
-def _show(result: "Check") -> None:
+def _write(result: "Check", proof: "Proof | None", out: Path, source: Path | None) -> None:
+    import json
+
+    import wss
+    from wss.files import write_files
+
+    fields = {"format": 1} | result.summary | ({"proof": proof.summary} if proof else {})
+    files = {"check.json": json.dumps(fields, indent=2).encode()}
+    better = [one.best for one in (result, proof) if one and one.verdict == "better plan"]
+    best = min(better, key=lambda plan: plan.cost, default=result.plan)
+    if not better and result.verdict != "different cost" and same_folder(out, source):
+        # The plan stands, and so do its record, its prices and its report.
+        write_files(out.expanduser(), files)
+    else:
+        wss.write_results(best, out, files=files)
+
+
+def _show(result: "Check", proof: "Proof | None") -> None:
     own = result.plan.cost
     rows = [] if result.claimed_cost is None else [("as claimed", result.claimed_cost, "")]
     for label, plan in (
         ("the plan, recomputed", result.plan),
         ("Ipopt from the plan", result.from_plan),
         (f"Ipopt, best of {common.counted(result.starts, 'start')}", result.independent),
+        ("SCIP's best", proof.found if proof else None),
     ):
         if plan is not None:
             rows.append((label, plan.cost, "yes" if plan.feasible else "no"))
+    if proof and math.isfinite(proof.bound):
+        rows.append(("lower bound", proof.bound, ""))
     common.show_table(
         ("", "cost, M$", "gap to the plan", "feasible"),
         (
@@ -78,6 +128,24 @@ def _show(result: "Check") -> None:
     )
     if not result.plan.feasible:
         display.show_violations(result.plan)
-    for note in result.notes:
+
+
+def _conclude(result: "Check", proof: "Proof | None") -> int:
+    """Say the verdicts, and return the exit status."""
+    verdicts, notes = [_VERDICTS[result.verdict]], list(result.notes)
+    if proof is not None:
+        settled = proof.verdict in ("optimal", "better plan", "impossible")
+        notes = [*([] if settled else notes), *proof.notes]
+        if settled and verdicts[0][1] != common.DISAGREES:
+            verdicts = []
+        # Beside a better plan, the table's bound says all that there is to say.
+        if settled or result.verdict != "better plan":
+            verdicts.append(_PROOFS[proof.verdict])
+    for note in notes:
         common.say(note)
-    common.say(_VERDICTS[result.verdict][0], "bold green" if result.agrees else "bold red")
+    if proof is not None and proof.gap is not None:
+        common.say(f"Lower bound {display.money(proof.bound)} M$, gap {100 * proof.gap:.4f} %.")
+    status = max(code for _, code in verdicts)
+    for text, _ in verdicts:
+        common.say(text, "bold red" if status else "bold green")
+    return status

@@ -1,0 +1,93 @@
+"""`wss prices`."""
+
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from wss.cli import common, display
+
+if TYPE_CHECKING:
+    from wss.pricing import Prices
+
+_MOST_ROWS = 10
+
+
+def prices(
+    case: common.CaseArgument,
+    plan: Annotated[Path, typer.Option(metavar="DIR", help="The plan.")] = Path("results"),
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write nodes.csv and limits.csv here.")
+    ] = None,
+    time_limit: common.TimeLimitOption = None,
+) -> None:
+    """Show what water costs at the margin, and which limits cost the most."""
+    import wss
+    from wss.files import table_bytes, write_files
+    from wss.results import check_destination
+    from wss.solving import validate_options
+
+    validate_options("ipopt", 0, None, time_limit)
+    loaded = wss.read_case(case)
+    if out is not None:
+        check_destination(loaded, out)
+    priced = wss.read_plan(loaded, plan)
+    seconds = time_limit and time_limit - (time.monotonic() - common.STARTED)
+    result = wss.prices(priced, time_limit=seconds)
+    tables, known = {"nodes": result.nodes, "limits": result.limits}, result.nodes["price"].count()
+    if known:
+        _show_zones(result)
+        _show_limits(result)
+    for note in result.notes:
+        common.say(note)
+    if out is not None and known:
+        if same_folder(out, plan):
+            # The plan's record and its report still hold.
+            files = {f"{name}.csv": table_bytes(table) for name, table in tables.items()}
+            write_files(out.expanduser(), files)
+        else:
+            wss.write_results(priced, out, tables=tables)
+        common.say(f"Prices are in {out / 'nodes.csv'}, and limits in {out / 'limits.csv'}")
+    if not priced.feasible:
+        display.show_violations(priced)
+        raise typer.Exit(common.INFEASIBLE)
+
+
+def same_folder(out: Path, plan: Path | None) -> bool:
+    return plan is not None and out.expanduser().resolve() == plan.expanduser().resolve()
+
+
+def _show_zones(result: "Prices") -> None:
+    zones = result.nodes[result.nodes["kind"] == "zone"].dropna(subset="price")
+    ranges = zones.groupby("id", sort=False)["price"].agg(["min", "max", "idxmax"])
+    ranges = ranges.sort_values("max", ascending=False, kind="stable")
+    common.say("The cost of one more m³, in undiscounted $/m³:", "bold")
+    rows = (
+        (name, "{} {}".format(*zones.loc[peak, ["year", "season"]]), f"{high:.4f}", f"{low:.4f}")
+        for name, low, high, peak in ranges.head(_MOST_ROWS).itertuples()
+    )
+    common.show_table(("zone", "dearest in", "highest", "lowest"), rows, left=2)
+    _show_rest(len(ranges), "nodes.csv")
+
+
+def _show_limits(result: "Prices") -> None:
+    limits = result.limits[result.limits["saving"] > 0]
+    if limits.empty:
+        common.say("Relaxing any one limit a little would save nothing.")
+        return
+    common.say("What relaxing a limit would save, in discounted M$:", "bold")
+    rows = (
+        (
+            *(row.id, row.limit, f"{row.year} {row.season}", f"{row.bound:.6g} {row.unit}"),
+            *(f"{row.saving:.4g}", f"{row.saving_per_percent:.4g}"),
+        )
+        for row in limits.head(_MOST_ROWS).itertuples()
+    )
+    common.show_table(("id", "limit", "period", "bound", "by a unit", "by 1 %"), rows, left=3)
+    _show_rest(len(limits), "limits.csv")
+
+
+def _show_rest(count: int, file: str) -> None:
+    if count > _MOST_ROWS:
+        common.say(f"  and {count - _MOST_ROWS:,} more, which --out lists in {file}")
