@@ -204,7 +204,7 @@ def falsely_proven(plan: wss.Plan) -> bool:
     return (
         water is None
         or water.bound > 1e-7
-        or unreachable_limit(elastic.network)
+        or unreachable_limit(elastic.network) is not None
         or blending_fails(elastic.equations, effort, lambda: effort.work < 0.125)
     )
 

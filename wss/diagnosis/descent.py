@@ -65,7 +65,8 @@ class Descent:
         settled = 10 * _SETTLED if exploring else _SETTLED
         best: End | None = None
         best_rank, current, pattern = (True, np.inf), start, None
-        radius, last_move, last_objective, calm = np.zeros(0), 0.0, np.inf, 0
+        radius, last_move = np.zeros(len(boxed)), np.zeros(len(boxed))
+        last_objective, calm = np.inf, 0
         for count in range(_MOST_STEPS):
             x = np.zeros(elastic.size)
             point = elastic.equations.point(current.state, self._salinity(current))

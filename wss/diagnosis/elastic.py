@@ -105,7 +105,7 @@ class Elastic:
         parts = [off, _widened(eq.water.linear, self.size), rows[~slacks.salty]]
         simple = slacks.salty & ~slacks.blend
         self._rows = sparse.vstack([*parts, rows[simple]], format="csr")
-        self._row_high = np.concatenate(
+        self._row_high: Floats = np.concatenate(
             [0.0 * count, -eq.water.constant, top[~slacks.salty], top[simple]]
         )
         self._row_low = np.full(len(self._row_high), -np.inf)

@@ -70,7 +70,7 @@ class Equations:
         self.columns = {name: self._table() for name in (*_VARIABLES, *_SALINITIES)}
         self.rows = {name: self._table() for name in (*_WATER_ROWS, *_SALT_ROWS)}
         self._position: dict[int, int] = {}
-        bounds = []
+        bounds: list[tuple[float | None, float | None]] = []
         for name, table in self.columns.items():
             index = net.pipe_index if name == "flow" else net.node_index
             for (owner, t), variable in model.component(name).items():

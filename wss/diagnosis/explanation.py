@@ -13,8 +13,9 @@ from threadpoolctl import threadpool_limits
 
 from wss.case import Case
 from wss.diagnosis.effort import Effort
+from wss.diagnosis.proof import unreachable_limit
 from wss.diagnosis.relaxation import Change, Relaxation, changed, rounded, tidy_relaxation, unit_of
-from wss.diagnosis.search import Remedy, Search
+from wss.diagnosis.search import Proof, Remedy, Search
 from wss.diagnosis.slacks import Slacks
 from wss.diagnosis.wording import PROOFS, Wording, by_limit, listed, sentence
 from wss.model.judge import Judge
@@ -156,10 +157,11 @@ class _Inquiry:
     def explanation(self) -> Explanation:
         if self._remedies and not self._remedies[0].groups and not self._forced:
             return self._feasible_after_all(self._remedies[0])
-        proof = "quantities" if self._forced else self._search and self._search.proof
+        proof: Proof | None = None if self._search is None else self._search.proof
+        proof = "quantities" if self._forced else proof
         lead = "No plan can keep every limit" if proof else "No feasible plan was found"
-        closing = [PROOFS[proof or None], *self._notes]
-        if self._effort.stopped:
+        closing = [PROOFS[proof], *self._notes]
+        if self._effort.stopped or not (self._search or self._forced):
             closing.append("The time limit cut this diagnosis short.")
         options = self._options()
         if not options:
@@ -173,15 +175,7 @@ class _Inquiry:
         if len(groups) > 1:
             more = "1 more limit is" if len(groups) == 2 else f"{len(groups) - 1} more limits are"
             headline += f", and {more} missed"
-        told: list[str | None] = []
-        bottleneck = list(changes[0])
-        for group in groups[:_MOST_TOLD]:
-            told += [None if group is groups[0] else words.miss(group), words.recurrence(group)]
-            pressing = self._pressing(remedy, group[0])
-            if fresh := [limit for limit in pressing if limit not in bottleneck]:
-                told.append(words.bottleneck(pressing, group[0] if len(groups) > 1 else None))
-                bottleneck += fresh
-            told.append(words.cause(group, proof == "quantities"))
+        told, bottleneck = self._causes(remedy, changes[0], proof)
         told += self._shortfall(changes[0])
         told.append(f"the smallest mend found: {words.mend(changes[0])}")
         told += [f"or instead: {words.mend(option)}" for option in changes[1 : 1 + _MOST_TOLD]]
@@ -191,7 +185,7 @@ class _Inquiry:
         return Explanation(
             self._plan.case,
             sentence(headline),
-            [*(sentence(text) for text in told if text), *closing],
+            [*(sentence(text) for text in dict.fromkeys(told) if text), *closing],
             proven=bool(proof),
             plan=first.plan,
             options=changes,
@@ -213,6 +207,23 @@ class _Inquiry:
             if relaxation := tidy_relaxation(self._slacks, remedy, self._search):
                 options.append((remedy, relaxation))
         return options
+
+    def _causes(
+        self, remedy: Remedy, changes: list[Change], proof: Proof | None
+    ) -> tuple[list[str | None], list[Change]]:
+        """What there is to say of the largest changes, and all the limits involved."""
+        words, groups, bottleneck = self._words, by_limit(changes), list(changes)
+        told: list[str | None] = []
+        for group in groups[:_MOST_TOLD]:
+            told += [None if group is groups[0] else words.miss(group), words.recurrence(group)]
+            pressing = self._pressing(remedy, group[0])
+            if fresh := [limit for limit in pressing if limit not in bottleneck]:
+                told.append(words.bottleneck(pressing, group[0] if len(groups) > 1 else None))
+                bottleneck += fresh
+            told.append(words.cause(group, proof == "quantities"))
+        if proof == "supplies" and (limit := unreachable_limit(self._slacks.judge.network)):
+            told.append(words.beyond_supplies(Change(*limit, limit[-1])))
+        return told, bottleneck
 
     def _pressing(self, remedy: Remedy, change: Change) -> list[Change]:
         """The limits that stay as they are and force this change, the strongest first."""

@@ -44,14 +44,22 @@ def reachable_salinity(net: Network) -> tuple[Floats, Floats]:
     return low, high
 
 
-def unreachable_limit(net: Network) -> bool:
-    """Whether a node that must have water has a limit that no supply upstream can meet."""
+def unreachable_limit(net: Network) -> tuple[int, str, str, float] | None:
+    """A period, id, limit and bound that no supply can meet, at a node that must have water."""
     forced = net.get("pipes", "flow_min") * net.efficiency
     water = np.maximum(net.demand - net.shortage_max, (net.entering + net.leaving) @ forced / 2)
     (freshest, saltiest), (least, most) = reachable_salinity(net), net.salinity_limits
     # As the judge measures it: relative to the salinity, and fading below 1 MCM.
-    gap = np.maximum((freshest - most) / np.maximum(freshest, 1), (least - saltiest) / (least + 1))
-    return bool((gap.clip(0) * np.minimum(water, 1) > _MARGIN)[net.passages].any())
+    for name, bounds, gap in (
+        ("salinity_max", most, (freshest - most) / np.maximum(freshest, 1)),
+        ("salinity_min", least, (least - saltiest) / (least + 1)),
+    ):
+        gap = gap.clip(0) * np.minimum(water, 1)
+        gap[: net.passages.start] = 0
+        node, period = divmod(int(gap.argmax()), net.periods)
+        if gap[node, period] > _MARGIN:
+            return period, net.node_ids[node], name, float(bounds[node, period])
+    return None
 
 
 def _bounds(eq: Equations) -> Box:

@@ -26,7 +26,7 @@ class Change(NamedTuple):
 
 
 class Relaxation(NamedTuple):
-    """The changes, and a feasible plan of the case that has them."""
+    """The changes, the largest limit's first, and a feasible plan of the case that has them."""
 
     changes: list[Change]
     plan: Plan
@@ -67,6 +67,8 @@ def _needed(slacks: Slacks, trial: Trial, tidy: bool) -> Floats:
 
 
 def _verified(slacks: Slacks, trial: Trial, needed: Floats) -> Relaxation | None:
+    moved = np.flatnonzero(needed != slacks.bound)
+    sizes = np.bincount(slacks.group, trial.miss / slacks.scale).round(6)
     changes = [
         Change(
             int(slacks.period[k]),
@@ -75,10 +77,10 @@ def _verified(slacks: Slacks, trial: Trial, needed: Floats) -> Relaxation | None
             float(slacks.bound[k]),
             float(needed[k]),
         )
-        for k in np.flatnonzero(needed != slacks.bound)
+        for k in moved[np.argsort(-sizes[slacks.group[moved]], kind="stable")]
     ]
     plan = plan_of(Judge(changed(slacks.judge.network.case, changes)), trial.decisions)
-    return Relaxation(sorted(changes, key=lambda c: c.period), plan) if plan.feasible else None
+    return Relaxation(changes, plan) if plan.feasible else None
 
 
 def exact_relaxation(slacks: Slacks, trial: Trial) -> Relaxation | None:

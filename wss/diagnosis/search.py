@@ -208,7 +208,9 @@ class Search:
         slacks, soft = self.slacks, self.slacks.of(groups)
         again, self._tries[groups] = self._tries[groups], _MOST_TRIES
         if self.proof == "quantities":
-            if (check := self.elastic.quantities(Terms(1.0 * ~soft, slacks.room))) is None:
+            if (
+                check := self.elastic.quantities(Terms(np.where(soft, 0.0, 1.0), slacks.room))
+            ) is None:
                 return
             if self._misses(check)[~soft].any():
                 known = self._suspects if len(self.elastic.switches) else self._conflicts
@@ -236,7 +238,7 @@ class Search:
         """A single group to try, or the best set with a group dropped or swapped for another."""
         best, slacks = self.best, self.slacks
         if best is None or not self._tries[best.groups]:
-            return best and best.groups
+            return None if best is None else best.groups
         leverage = np.zeros(len(slacks.keys))
         if best.pressure is not None:
             np.maximum.at(leverage, slacks.group, best.pressure)

@@ -188,9 +188,9 @@ class Wording:
                 for column in ("salinity_initial", "recharge_salinity")
             )
             return f"{name} starts at {start} and is recharged at {recharge}"
-        return self._beyond_supplies(worst)
+        return self.beyond_supplies(worst)
 
-    def _beyond_supplies(self, change: Change) -> str | None:
+    def beyond_supplies(self, change: Change) -> str | None:
         net, too_salty = self._net, change.limit == "salinity_max"
         reach = reachable_salinity(net)[0 if too_salty else 1][:, change.period]
         best = reach[net.node_index[change.id]]
