@@ -112,5 +112,5 @@ def _show(study: "ScenarioStudy") -> None:
         low, median, high = (display.money(cost[name]) for name in ("min", "median", "max"))
         common.say(f"The feasible plans cost {low} to {high} M$, with a median of {median}.")
     share = percent(summary["no_shortage_share"])
-    common.say(f"No shortage in {summary['no_shortage']:,} of {len(table):,} ({share}%).")
+    common.say(f"Without shortage: {summary['no_shortage']:,} of {len(table):,} ({share}%).")
     common.say(FORESIGHT)

@@ -16,8 +16,8 @@ _HEADINGS = {
     "salinity": ("Cost against delivered salinity", "mean salinity (mg/L)"),
     "storage": ("Cost against water left in storage", "storage (MCM)"),
 }
-# Drawing the curves and writing the plans takes about this long.
-_WRITING_SECONDS = 2.0
+# Drawing and writing take about this many times as long as loading did, on any machine.
+_WRITING = 1.5
 
 
 def tradeoff(
@@ -39,7 +39,7 @@ def tradeoff(
     loaded = wss.read_case(case)
     check_tradeoff_folder(loaded, out)
     if time_limit is not None:
-        overhead = time.monotonic() - common.STARTED + _WRITING_SECONDS
+        overhead = (time.monotonic() - common.STARTED) * (1 + _WRITING)
         time_limit = max(time_limit - overhead, time_limit / 4)
     with common.console(stderr=True).status("Finding the least-cost plan") as status:
         study = wss.tradeoff(

@@ -32,21 +32,15 @@ class Budget:
 
     seed: int
     evaluations: int | None
+    #: When the curve in hand must be finished.
     deadline: float
-    #: How many searches are still planned. They share the time that is left.
-    searches: int = 1
     interrupted: bool = False
     #: Whether a limit has ended a search early.
     cut: bool = False
 
     @property
-    def spent(self) -> bool:
-        return self.interrupted or time.monotonic() >= self.deadline
-
-    def tracker(self, goal: Goal) -> Tracker:
-        seconds = (self.deadline - time.monotonic()) / max(self.searches, 1)
-        self.searches -= 1
-        return Tracker(goal, evaluations=self.evaluations, time_limit=seconds)
+    def seconds_left(self) -> float:
+        return 0.0 if self.interrupted else self.deadline - time.monotonic()
 
 
 class _Found(NamedTuple):
@@ -99,17 +93,17 @@ class Curve:
     def trace(self, points: int, progress: Callable[[int], object]) -> None:
         """Find the far end, then keep halving the longest stretch, so that any stop is even."""
         cheapest = self._found[0]
-        self._search(cheapest.burden, [cheapest], extreme=True)
+        self._search(cheapest.burden, [cheapest], points, extreme=True)
         if len(front := self._front()) > 1:
             # The search for the far end cared little for cost.
-            self._search(front[-1].burden, front[-1:])
+            self._search(front[-1].burden, front[-1:], points - 1)
         for _ in range(2 * points):
             progress(len(front := self._front()))
             if len(front) >= points or (gap := self._longest_gap(front)) is None:
                 return
             target, neighbours = gap
             self._targets.append(target)
-            self._search(target, neighbours)
+            self._search(target, neighbours, points - len(front))
 
     def _longest_gap(self, front: list[_Found]) -> tuple[float, Iterable[_Found]] | None:
         width, height = front[0].burden - front[-1].burden, front[-1].plan.cost - front[0].plan.cost
@@ -128,18 +122,24 @@ class Curve:
                 longest, gap = length, ((cheap.burden + end) / 2, (dear, cheap))
         return gap
 
-    def _search(self, target: float, starts: Iterable[_Found], *, extreme: bool = False) -> None:
+    def _search(
+        self, target: float, starts: Iterable[_Found], planned: int, *, extreme: bool = False
+    ) -> None:
+        """One of the `planned` searches that share the time that is left."""
         budget = self._budget
-        if budget.spent:
+        if (seconds := budget.seconds_left) <= 0:
             budget.cut = True
             return
         goal = Goal(self._aim, target, self._found[0].plan.cost, extreme=extreme)
-        tracker = budget.tracker(goal)
+        tracker = Tracker(goal, evaluations=budget.evaluations, time_limit=seconds)
+        share = seconds / planned
         with supervised(tracker):
-            variables = pursue(tracker, [start.decisions for start in starts], self._rng)
+            variables = pursue(tracker, [start.decisions for start in starts], self._rng, share)
         budget.interrupted = tracker.interrupted
         assert tracker.best is not None
-        stopped = tracker.limit_reached() or "converged"
+        stopped = tracker.limit_reached() or (
+            "time limit" if tracker.seconds > share else "converged"
+        )
         budget.cut |= stopped != "converged" or not variables
         run = tracker.record("tradeoff", budget.seed, variables, stopped)
         # The search's own records are of its goal, and would be mistaken for the plan's costs.

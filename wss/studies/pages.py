@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -20,8 +21,14 @@ _MOST_ROWS = 500
 
 
 def _rows(table: pd.DataFrame, *columns: str) -> list[list[Any]]:
-    part = table[list(columns)].head(_MOST_ROWS).astype(object)
-    return part.where(part.notna(), None).to_numpy().tolist()
+    """Cells to show. A column's numbers share their decimals, five digits for the largest."""
+    part = table[list(columns)].head(_MOST_ROWS)
+    cells = part.astype(object)
+    for name, values in part.select_dtypes(float).items():
+        largest = values.abs().max()
+        decimals = min(max(4 - math.floor(math.log10(largest)), 0), 6) if largest > 1e-6 else 0
+        cells[name] = [f"{round(value, decimals) + 0:,.{decimals}f}" for value in values]
+    return cells.astype(object).where(part.notna(), None).to_numpy().tolist()
 
 
 def scenarios_page(study: ScenarioStudy) -> bytes:

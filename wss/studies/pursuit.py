@@ -94,8 +94,14 @@ class _Solvers(LocalSolvers):
         return kind(self.program, self._tracker, self._rng)
 
 
-def pursue(tracker: Tracker, starts: Sequence[Decisions], rng: np.random.Generator) -> int:
-    """Search from the starts, one of which meets the goal. Returns the number of variables."""
+def pursue(
+    tracker: Tracker, starts: Sequence[Decisions], rng: np.random.Generator, seconds: float
+) -> int:
+    """Search from the starts, one of which meets the goal. Returns the number of variables.
+
+    No new try begins after `seconds`, but the first always runs: a few good points make a better
+    curve than many searches that found nothing.
+    """
     goal = tracker.judge
     assert isinstance(goal, Goal)
     with tracker.stage("start"):
@@ -114,19 +120,22 @@ def pursue(tracker: Tracker, starts: Sequence[Decisions], rng: np.random.Generat
         if end.score is not NO_PLAN and promising and not tracker.should_stop():
             local.ipopt(end.x, warm=True)
 
+    def over() -> bool:
+        return tracker.should_stop() or tracker.seconds > seconds
+
     for start in starts:
         finish(local.descend(local.point(start)), np.inf)
+        if over():
+            break
     moves, patience = [local.restart, lambda: local.kick(best())], _PATIENCE_TRIES
     if len(local.program.switches):
         moves, patience = [*moves, lambda: local.flip(best())], _PATIENCE_TRIES_ON_OFF
     mark, marked_work, tries = tracker.score, tracker.work, 0
-    while tries < patience and tracker.work - marked_work < _PATIENCE_WORK:
-        if tracker.should_stop():
-            return len(local.program.low)
+    while tries < patience and tracker.work - marked_work < _PATIENCE_WORK and not over():
         finish(moves[tries % len(moves)](), mark.cost)
         tries += 1
         if tracker.score.beats(mark, _GAIN):
             mark, marked_work, tries = tracker.score, tracker.work, 0
-    if not tracker.should_stop():
+    if not over():
         local.ipopt(best(), warm=True)
     return len(local.program.low)

@@ -26,7 +26,7 @@ from wss.studies.runners import open_runner
 STATUSES = ("feasible", "infeasible", "failed", "unfinished")
 FORESIGHT = (
     "Each plan knows its own scenario in advance. An operator who learns the future as it comes "
-    "can expect to pay more, and to run short more often."
+    "can expect to pay more."
 )
 _STUDY, _TABLE, _SERIES = "scenarios", "scenarios.csv", "series.csv"
 _NUMBERS = (*MEASURES, "max_violation")

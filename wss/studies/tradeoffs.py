@@ -155,7 +155,8 @@ def tradeoff(
     budget.cut = cheapest.run.stopped != "converged"
     curves: dict[str, Curve] = {}
     for done, (name, aim) in enumerate(aims.items()):
-        budget.searches = (len(aims) - done) * points
+        now = time.monotonic()
+        budget.deadline = now + (deadline - now) / (len(aims) - done)
         curves[name] = Curve(aim(cheapest), cheapest, budget)
         try:
             curves[name].trace(points, partial(progress or (lambda *_: None), name))

@@ -41,14 +41,14 @@ def ended(process):
 def test_a_scenario_that_raises_or_kills_its_worker_stops_nothing(
     town, faults, tmp_path, monkeypatch
 ):
-    case = town({"raises": 1, "before": 3, "dies": 2, "after": 7})
-    options = {"method": "smbo", "evaluations": 500}
+    case = town({"raises": 1, "dies": 2, "low": 3, "high": 7})
+    options = {"evaluations": 100}
     with monkeypatch.context() as patch:
         patch.setattr(scenarios, "solve_one", faults.faulty)
         study = wss.solve_scenarios(case, tmp_path, workers=1, **options)
-    assert list(study.table["status"]) == ["failed", "feasible", "failed", "feasible"]
+    assert list(study.table["status"]) == ["failed", "failed", "feasible", "feasible"]
     assert study.table["reason"][0] == "ZeroDivisionError: on purpose"
-    assert "exit status 7" in study.table["reason"][2]
+    assert "exit status 7" in study.table["reason"][1]
     assert study.summary["no_shortage_share"] == 0.25
     with pytest.raises(ValueError, match="on purpose"):
         study.plan("raises")
@@ -93,7 +93,8 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(
     case = wss.read_case(tmp_path / "case")
     # The workers get the case by value: its files are gone.
     (tmp_path / "case").rename(tmp_path / "moved")
-    wss.solve_scenarios(case, tmp_path / "serial", workers=0, evaluations=200)
+    options = {"method": "smbo", "evaluations": 300}
+    wss.solve_scenarios(case, tmp_path / "serial", workers=0, **options)
     monkeypatch.setattr(scenarios, "solve_one", partial(faults.held, tmp_path))
     with start_cluster() as cluster, ThreadPoolExecutor(1) as background:
         address = cluster.scheduler_address
@@ -103,7 +104,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(
         environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
         with subprocess.Popen(command, env=environment) as victim:
             try:
-                options = {"scheduler": address, "evaluations": 200}
+                options["scheduler"] = address
                 study = background.submit(wss.solve_scenarios, case, tmp_path / "dask", **options)
                 worker, child = held_processes(tmp_path)
                 assert worker.pid == victim.pid

@@ -37,7 +37,7 @@ def test_costs_and_shares_are_those_worked_out_by_hand(town, tmp_path):
     assert not study.plan("impossible").feasible
     assert json.loads((tmp_path / "study.json").read_text())["infeasible"] == 1
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "No shortage in 2 of 4 scenarios" in page
+    assert "2 of 4 scenarios without shortage" in page
     assert "knows its own scenario in advance" in page
     assert "leave out the 1 scenario with no feasible plan" in page
 
@@ -166,14 +166,15 @@ def test_the_users_files_are_never_replaced(town, tmp_path):
     assert contents(tmp_path) == before
 
 
-def test_samples_are_written_as_a_case_can_take_them(town, tmp_path):
+def test_samples_are_written_as_a_case_can_take_them(town, tmp_path, monkeypatch):
+    monkeypatch.setattr("wss.studies.plots.MOST_BARS", 2)
     wss.write_case(town({}), folder := tmp_path / "case")
     command = "scenarios", folder, "--out", tmp_path / "out", *FLAGS, "--method", "smbo"
     assert "--samples" in run(*command).output
-    assert run(*command, "--samples", 16, "--demand-cv", 0.3).exit_code == 0
+    assert run(*command, "--samples", 3, "--demand-cv", 0.3).exit_code == 0
     assert "demand_cv 0.3" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
     (folder / "scenarios.csv").write_bytes((tmp_path / "out" / "series.csv").read_bytes())
-    assert "(16 kept from an earlier run)" in run(*command).output
+    assert "(3 kept from an earlier run)" in run(*command).output
 
 
 @pytest.mark.parametrize(

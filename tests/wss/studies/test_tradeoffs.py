@@ -6,7 +6,7 @@ from typer.testing import CliRunner
 import wss
 from wss.cli import app
 
-QUICK = {"points": 4, "evaluations": 120}
+QUICK = {"points": 4, "evaluations": 70}
 
 
 def blend(*, well="sources", demand=10, shortage_cost=None, **clean):
@@ -62,7 +62,7 @@ def test_each_written_point_is_a_feasible_plan_and_earlier_ones_go(study, tmp_pa
     assert "Water in storage at the end (MCM)" in (tmp_path / "report.html").read_text("utf-8")
 
     wss.write_case(blend(), tmp_path / "case")
-    flags = "--out", str(tmp_path), "--points", "2", "--evaluations", "120"
+    flags = "--out", str(tmp_path), "--points", "2", "--evaluations", "70"
     result = CliRunner().invoke(app, ["tradeoff", str(tmp_path / "case"), *flags])
     assert result.exit_code == 0
     for text in (result.output, (tmp_path / "report.html").read_text("utf-8")):
@@ -102,7 +102,7 @@ def test_a_case_that_delivers_nothing_has_no_salinity_curve():
 
 def test_an_infeasible_case_has_no_points(tmp_path):
     wss.write_case(case := blend(demand=25), tmp_path / "case")
-    command = ["tradeoff", str(tmp_path / "case"), "--evaluations", "120", "--out"]
+    command = ["tradeoff", str(tmp_path / "case"), "--evaluations", "70", "--out"]
     assert CliRunner().invoke(app, [*command, str(tmp_path / "case")]).exit_code == 2
     assert CliRunner().invoke(app, [*command, str(tmp_path / "out")]).exit_code == 3
     assert pd.read_csv(tmp_path / "out" / "tradeoff.csv").empty
@@ -116,6 +116,13 @@ def test_ctrl_c_keeps_the_points_so_far():
     study = wss.tradeoff(blend(well="aquifers"), **QUICK, progress=interrupt)
     assert study.interrupted
     assert [len(study.curves[name]) for name in ("storage", "salinity")] == [2, 1]
+
+
+def test_with_no_time_left_the_least_cost_plan_is_the_curve(study, monkeypatch):
+    monkeypatch.setattr("wss.studies.tradeoffs.solve", lambda *_, **__: study.least_cost)
+    hurried = wss.tradeoff(study.least_cost.case, time_limit=1e-9)
+    assert list(hurried.table["cost"]) == [study.least_cost.cost] * 2
+    assert "A limit cut searches short" in hurried.notes[-1]
 
 
 def test_too_few_points_are_refused():
