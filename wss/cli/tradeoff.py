@@ -16,8 +16,6 @@ _HEADINGS = {
     "salinity": ("Cost against delivered salinity", "mean salinity (mg/L)"),
     "storage": ("Cost against water left in storage", "storage (MCM)"),
 }
-# Drawing and writing take about this many times as long as loading did, on any machine.
-_WRITING = 1.5
 
 
 def tradeoff(
@@ -39,8 +37,9 @@ def tradeoff(
     loaded = wss.read_case(case)
     check_tradeoff_folder(loaded, out)
     if time_limit is not None:
-        overhead = (time.monotonic() - common.STARTED) * (1 + _WRITING)
-        time_limit = max(time_limit - overhead, time_limit / 4)
+        # Drawing and writing take about as long as loading did.
+        overhead = 2 * (time.monotonic() - common.STARTED)
+        time_limit = max(time_limit - overhead, time_limit / 2)
     with common.console(stderr=True).status("Finding the least-cost plan") as status:
         study = wss.tradeoff(
             loaded,
