@@ -243,7 +243,9 @@ class Plan:
             rows = {"id": [f"row {row + 1}" for row in broken], "limit": "constraint", "bound": 0.0}
             extra = pd.DataFrame(rows | {"value": own[broken], "violation": own[broken]})
             table = pd.concat([table.astype({"year": "Int64"}), extra])
-        return table.sort_values("violation", ascending=False, kind="stable", ignore_index=True)
+        # Rounded, so that equal violations stay in time order.
+        order = np.argsort(-table["violation"].to_numpy().round(7), kind="stable")
+        return table.iloc[order].reset_index(drop=True)
 
     @property
     def summary(self) -> dict[str, Any]:

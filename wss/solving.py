@@ -63,15 +63,16 @@ def solve(
 
 def _solve_with_model(tracker: Tracker, method: str, seed: int) -> tuple[int, str]:
     """Run a method that needs Pyomo and casadi. Return its variables and why it stopped."""
+    from wss.diagnosis import closest_plan
+    from wss.diagnosis.proof import unreachable_limit
     from wss.solvers.hybrid import run_hybrid
     from wss.solvers.multistart import run_ipopt
 
+    tracker.impossible = unreachable_limit(tracker.judge.network) is not None
     with tracker.keeping_back(_RELAXATION_SHARE):
         variables = (run_hybrid if method == "hybrid" else run_ipopt)(tracker, seed)
         stopped = tracker.limit_reached()
     if not tracker.score.feasible:
-        from wss.diagnosis import closest_plan
-
         tracker.impossible = False
         with tracker.stage("relaxation"):
             if (closest := closest_plan(tracker, seed)) is not None:
@@ -79,7 +80,7 @@ def _solve_with_model(tracker: Tracker, method: str, seed: int) -> tuple[int, st
         if tracker.score.feasible and method == "hybrid" and not tracker.should_stop():
             run_hybrid(tracker, seed)
         stopped = tracker.limit_reached() or (None if tracker.score.feasible else stopped)
-    return variables, stopped or ("converged" if method == "hybrid" else "completed")
+    return variables, stopped or ("converged" if tracker.converged else "completed")
 
 
 def validate_options(

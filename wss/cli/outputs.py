@@ -11,7 +11,7 @@ from wss.cli.common import STARTED
 from wss.report import report_files
 
 # Processor seconds for the report and the tables: a fixed part, and one for each row of them.
-_WRITING, _WRITING_A_ROW = 1.8, 2e-4
+_WRITING, _WRITING_A_ROW = 2.2, 1e-4
 _PRICING_A_ROW = 4e-4
 _LEAST_SEARCH_SHARE = 0.2
 
@@ -47,7 +47,8 @@ def write_outputs(
 ) -> None:
     """Write the plan with its prices and its report. Pricing may take `seconds`."""
     prices = wss.prices(plan, time_limit=seconds)
-    tables, summary = {"nodes": prices.nodes, "limits": prices.limits}, {}
+    tables = {"nodes": prices.nodes, "limits": prices.limits}
+    summary: dict[str, object] = {"price_notes": prices.notes}
     if not plan.feasible:
         tables["violations"] = plan.violations
     if explanation is not None:

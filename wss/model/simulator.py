@@ -7,7 +7,15 @@ from collections.abc import Callable
 import numpy as np
 
 from wss.model.mixing import SALINITY_CEILING, TRACE, Mixer
-from wss.model.network import DRY, FRICTION_EXPONENT, TOLERANCE, Floats, Network, multiply_into, operator
+from wss.model.network import (
+    DRY,
+    FRICTION_EXPONENT,
+    TOLERANCE,
+    Floats,
+    Network,
+    multiply_into,
+    operator,
+)
 from wss.model.state import CostTerm, Decisions, Layout, State
 
 # Stands in for no flow: powers of zero take a slow path, and negative ones are undefined.

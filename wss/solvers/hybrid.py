@@ -16,6 +16,8 @@ from wss.solvers.successive import Point
 from wss.solvers.tracker import NO_PLAN, Score, Tracker
 
 _SLICE_WORK = 0.3
+# A run with no limit begins no further try after this much work.
+_DEFAULT_WORK = 300.0
 # A saving below this share of the cost is kept, but does not prolong the run.
 _GAIN = 1e-4
 _SAME_COST = 1e-6
@@ -56,18 +58,24 @@ class Hybrid:
 
     def run(self) -> int:
         tracker = self._tracker
+        tracker.converged = False
         with tracker.stage(SMBO_STAGE):
             self._encoding = Encoding(tracker.judge)
             self._search = adaptive_search(tracker, self._encoding, self._rng)
             self._search.advance(tracker.evaluations_left / 2, _SLICE_WORK)
-        if tracker.seconds_left < work.building(tracker.judge):
+        if self._search.exhausted and tracker.score.feasible:
+            tracker.converged = True
+        elif tracker.seconds_left < work.building(tracker.judge):
             # Building the model cannot be broken off, so it would overrun the limit.
             with tracker.stage(SMBO_STAGE):
                 self._search.advance()
-        elif not (tracker.should_stop() or self._search.exhausted):
+        elif not tracker.should_stop():
             with tracker.stage(LP_STAGE):
                 self._local = LocalSolvers(tracker, self._rng)
-            self._finish(self._local.descend(self._best()))
+            start = self._best()
+            if not tracker.score.feasible:
+                start = self._local.without_flows(start)
+            self._finish(self._local.descend(start))
             self._share_work(self._arms())
             if not tracker.should_stop():
                 self._polish_best()
@@ -91,7 +99,8 @@ class Hybrid:
     def _share_work(self, arms: list[_Arm]) -> None:
         tracker = self._tracker
         mark, marked_work, tries, confirmations = tracker.score, tracker.work, 0, 0
-        while not tracker.should_stop():
+        most_work = _DEFAULT_WORK if tracker.unlimited else np.inf
+        while not (tracker.converged or tracker.should_stop() or tracker.work >= most_work):
             arm, before = min(arms, key=lambda arm: arm.turn), tracker.work
             score = arm.pull()
             tries += score is not NO_PLAN
@@ -104,8 +113,7 @@ class Hybrid:
             arm.turn += (tracker.work - before) / (arm.weight * (1 + arm.bonus))
             enough = _PATIENCE_TRIES if mark.feasible else _INFEASIBLE_TRIES
             settled = tries >= enough or confirmations >= _CONFIRMATIONS
-            if settled and tracker.work - marked_work >= self._patience():
-                return
+            tracker.converged = settled and tracker.work - marked_work >= self._patience()
 
     def _patience(self) -> float:
         judge, variables = self._tracker.judge, len(self._encoding.bounds)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -14,8 +15,9 @@ from wss.solvers.program import Program
 
 _MOST_NODES = 100
 # Smaller LPs end so soon that asking whether to stop would only slow them.
-_LONG_LP_VARIABLES = 10_000
-_INFEASIBLE = highspy.HighsModelStatus.kInfeasible
+_LONG_LP_VARIABLES = 8_000
+_STATUS = highspy.HighsModelStatus
+_ANSWERS = (_STATUS.kOptimal, _STATUS.kInfeasible, _STATUS.kTimeLimit, _STATUS.kInterrupt)
 
 
 class Linearization:
@@ -61,7 +63,10 @@ class Linearization:
         self._highs.cbMipInterrupt.subscribe(watch)
         if len(program.low) > _LONG_LP_VARIABLES:
             self._highs.cbSimplexInterrupt.subscribe(watch)
-        self.basis: object = None
+            self._highs.cbIpmInterrupt.subscribe(watch)
+        self._basis: object = None
+        # Large LPs go to the interior point method once an old basis has proved of little use.
+        self._interior = False
         #: Of the last solve: the slack used, the work done, and a proof of infeasibility.
         self.slack, self.work, self.infeasible = 0.0, 0.0, False
 
@@ -97,21 +102,39 @@ class Linearization:
             np.concatenate([at.jacobian, self._slack_signs]),
             integrality,
         )
-        if self.basis is not None and not integer:
-            highs.setBasis(self.basis)
-        # An LP's limit counts from the object's first solve, and a MIP's from its own start.
-        spent = 0.0 if integer else highs.getRunTime()
-        highs.setOptionValue("time_limit", spent + max(seconds, 1e-3))
-        highs.run()
-        info, status = highs.getInfo(), highs.getModelStatus()
-        self.infeasible = status == _INFEASIBLE
-        self.work = work.linear(variables, max(info.simplex_iteration_count, 0), integer)
-        found = info.primal_solution_status == int(highspy.SolutionStatus.kSolutionStatusFeasible)
-        if not (status == highspy.HighsModelStatus.kOptimal or (integer and found)):
-            self.basis = self.basis if self.infeasible else None
+        deadline, self.work = time.monotonic() + seconds, 0.0
+        warm = self._basis is not None and not (integer or self._interior)
+        if warm:
+            highs.setBasis(self._basis)
+        status = self._run(
+            "choose" if integer else "ipm" if self._interior else "simplex", deadline
+        )
+        if status not in _ANSWERS and not integer:
+            # Over many periods an old basis can be nearly singular at the new point.
+            highs.clearSolver()
+            status = self._run("simplex" if self._interior else "ipm", deadline)
+        elif warm and variables > _LONG_LP_VARIABLES:
+            self._interior = highs.getInfo().simplex_iteration_count > 0.3 * variables
+        self.infeasible = status == _STATUS.kInfeasible
+        feasible = int(highspy.SolutionStatus.kSolutionStatusFeasible)
+        if status != _STATUS.kOptimal and not (
+            integer and highs.getInfo().primal_solution_status == feasible
+        ):
             return None
         if not integer:
-            self.basis = highs.getBasis()
+            self._basis = highs.getBasis()
         solution = np.array(highs.getSolution().col_value)
         self.slack = float(solution[variables:].sum())
         return np.clip(solution[:variables], low, high)
+
+    def _run(self, solver: str, deadline: float) -> Any:
+        highs, integer = self._highs, solver == "choose"
+        # An LP's limit counts from the object's first solve, and a MIP's from its own start.
+        spent = 0.0 if integer else highs.getRunTime()
+        highs.setOptionValue("time_limit", spent + max(deadline - time.monotonic(), 1e-3))
+        highs.setOptionValue("solver", solver)
+        highs.run()
+        info = highs.getInfo()
+        steps = max(info.simplex_iteration_count, 0), max(info.ipm_iteration_count, 0)
+        self.work += work.linear(len(self.program.low), *steps, integer)
+        return highs.getModelStatus()

@@ -32,6 +32,12 @@ class LocalSolvers:
     def point(self, decisions: Decisions) -> Floats:
         return self.program.point(self._tracker.judge.simulator.run(decisions))
 
+    def without_flows(self, start: Floats) -> Floats:
+        """With no flow to linearize around, the first LP meets the start's blends exactly."""
+        flows, start = self.program.positions("flow"), start.copy()
+        start[flows] = self.program.low[flows]
+        return start
+
     def ipopt(self, start: Floats, *, warm: bool, relaxed: bool = False) -> Point:
         """Run Ipopt with the start's on/off pattern held, or with fractional switches."""
         program, tracker = self.program, self._tracker
@@ -87,9 +93,7 @@ class LocalSolvers:
         with self._tracker.stage(LP_STAGE):
             start = self._descent.random_point()
             if self._rng.random() < 0.5:
-                # With no flow to linearize around, the first LP meets the drawn blends exactly.
-                flows = self.program.positions("flow")
-                start[flows] = self.program.low[flows]
+                start = self.without_flows(start)
             caution = self._log_uniform(0.5, 50)
             if self._rng.random() < 0.5:
                 return self._descend(start, caution=caution)

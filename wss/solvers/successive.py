@@ -19,6 +19,7 @@ _ROAMING_STEPS = 20
 _NO_SLACK = 1e-9
 _PRICE_GROWTH = 2.0
 _PRICE_RANGE = 1e5
+_NEARLY_FEASIBLE = 0.05
 _SETTLED = 1e-6
 _WET = 1e-7
 
@@ -143,7 +144,11 @@ class Descent:
             if step >= max(switchings, default=0) and calm >= (2 if score.feasible else 10):
                 break
             move, roaming = y - x, step < _ROAMING_STEPS
-            if not switching:
+            # Until the run has a feasible plan, getting one matters more than its cost.
+            hurried = score.violation < _NEARLY_FEASIBLE and not tracker.score.feasible
+            if hurried and not relaxed and linear.slack <= _NO_SLACK:
+                radius *= 0.15
+            elif not switching:
                 radius *= np.where(move * last_move < 0, 0.5, 0.9 if roaming else 0.5)
             x, last_move, last_cost, tilt = y, move, score.cost, 1.0
             if roaming:

@@ -18,6 +18,7 @@ from wss.plan import Improvement, Run, Stage
 
 # Solvers end a hair outside their limits; a saving this small must not take the credit.
 _REAL_SAVING = 1e-7
+_LEANING = 5.0
 _EXACT = 1e-10
 
 
@@ -39,6 +40,8 @@ class Score(NamedTuple):
 
     def beats(self, other: Score, margin: float = _REAL_SAVING) -> bool:
         if self.feasible and other.feasible:
+            # A saving that comes from leaning on the tolerance is none.
+            margin += _LEANING * (self.violation - other.violation)
             return self.cost < other.cost - margin * abs(other.cost)
         return self.excess < other.excess * (1 - margin)
 
@@ -73,6 +76,7 @@ class Tracker:
         self.work = 0.0
         self.interrupted = False
         self.impossible = False
+        self.converged = False
         self.best: Decisions | None = None
         self.score = NO_PLAN
         self._stage = ""
@@ -92,6 +96,10 @@ class Tracker:
         if self.max_evaluations is None:
             return np.inf
         return math.ceil(self.max_evaluations * self._share) - self.evaluations
+
+    @property
+    def unlimited(self) -> bool:
+        return self.max_evaluations is None and self._time_limit == np.inf
 
     @property
     def _share(self) -> float:
@@ -147,7 +155,8 @@ class Tracker:
         cost, violation = self.judge.assess(state)
         score = Score.of(float(cost[0]), float(violation[0]))
         account = self._accounts[self._stage]
-        account.score = min(account.score, score)
+        if insist or account.score is NO_PLAN or score.beats(account.score, 0):
+            account.score = score
         if insist or self.best is None or score.beats(self.score):
             self.best, self.score = decisions, score
             step = Improvement(self.seconds, self.evaluations, self._stage, *score[1:])

@@ -21,9 +21,10 @@ def evaluation(judge: Judge, variables: int) -> float:
     return 1e-5 + 5e-8 * cells + 2e-7 * variables + own_functions
 
 
-def linear(variables: int, pivots: int, integer: bool) -> float:
+def linear(variables: int, pivots: int, interior_steps: int, integer: bool) -> float:
     """One LP or MILP, and the simulation of its answer."""
-    return (2e-3 + 3e-6 * variables + pivots * (1e-5 + 1e-8 * variables)) * (10 if integer else 1)
+    steps = pivots * (1e-5 + 1.3e-8 * variables) + interior_steps * 5e-6 * variables
+    return (2e-3 + 3e-6 * variables + steps) * (10 if integer else 1)
 
 
 def ipopt(variables: int, iterations: int) -> float:
@@ -33,4 +34,4 @@ def ipopt(variables: int, iterations: int) -> float:
 def building(judge: Judge) -> float:
     """Writing the Pyomo model and deriving its functions."""
     net = judge.network
-    return 2e-4 * (len(net.pipe_ids) + len(net.node_ids)) * net.periods
+    return 4e-4 * (len(net.pipe_ids) + len(net.node_ids)) * net.periods
