@@ -95,6 +95,7 @@ class Tangent:
                 self.column[np.flatnonzero(chosen)[self.dry[cells]]] = -1
             if quantity == "underload":
                 self.step[chosen] = -1
+            if quantity in ("supply", "underload"):
                 self.column[np.flatnonzero(chosen)[self.off[cells]]] = -1
         self.column[self.step == 0] = -1
 
