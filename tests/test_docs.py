@@ -18,7 +18,10 @@ from wss.solvers.tracker import Tracker
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(?:^`([^`\n]+)`\n)?^```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
-SHORTER = {"scenarios": ["--evaluations", "150", "--workers", "1"], "check": ["--time-limit", "3"]}
+SHORTER = {
+    "scenarios": ["--evaluations", "150", "--workers", "1"],
+    "--prove": ["--time-limit", "3"],
+}
 
 
 @pytest.fixture(autouse=True)
@@ -35,9 +38,8 @@ def brief_and_elsewhere(request, tmp_path, monkeypatch):
 
 def run(line):
     arguments = shlex.split(line, comments=True)[1:]
-    result = CliRunner().invoke(
-        app, arguments + SHORTER.get(arguments[0], []), catch_exceptions=False
-    )
+    arguments += [option for word in arguments for option in SHORTER.get(word, [])]
+    result = CliRunner().invoke(app, arguments, catch_exceptions=False)
     status = re.search(r"# exit (\d)", line)
     assert result.exit_code == (int(status[1]) if status else 0), f"{line}\n{result.output}"
     return result.output
@@ -47,7 +49,7 @@ def runnable(page):
     return re.search(r"^(wss |```python)", page.read_text(encoding="utf-8"), re.MULTILINE)
 
 
-@pytest.mark.parametrize("page", filter(runnable, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*filter(runnable, PAGES)], ids=lambda page: page.name)
 def test_a_pages_commands_work(page):
     printed, names = "", {"__name__": "__main__"}
     for path, language, body in BLOCK.findall(page.read_text(encoding="utf-8")):

@@ -12,20 +12,11 @@ from wss.model.limits import Limits
 from wss.model.network import Floats, Network
 from wss.model.reduction import Reduction
 from wss.model.simulator import Simulator
-from wss.model.state import Decisions, State
+from wss.model.state import State
 
 # A chunk should fit the cache, yet hold enough plans to be worth the calls, within memory.
 _CACHED_CELLS, _ENOUGH_PLANS, _MOST_CELLS = 80_000, 128, 2_000_000
 _PERCENT = 100.0
-
-
-def edge_flows(reduction: Reduction, state: State, plan: int = 0) -> Floats:
-    """(edges, periods) of one simulated plan; a reservoir's own edge is left infinite."""
-    net = reduction.edges.network
-    shortage = np.zeros_like(net.demand)
-    shortage[net.passages] = state["shortage"][:, :, plan]
-    flow, supply = state["flow"][:, :, plan], state["supply"][:, :, plan]
-    return reduction.edges.stack(flow, supply, np.inf, shortage)
 
 
 class Box:
@@ -84,13 +75,6 @@ class Box:
         if self._spills.start < self.width:
             state["spill"][:] = genes[self._spills]
         return self.simulator.complete(state)
-
-    def encode(self, decisions: Decisions) -> Floats:
-        """The point of the box nearest to a plan."""
-        flows = edge_flows(self.reduction, self.simulator.run(decisions))
-        independent = flows[self.reduction.independent, self._period]
-        genes = np.vstack([independent, _PERCENT * decisions.removal, decisions.spill])
-        return np.clip(genes.T.ravel(), self.bounds[:, 0], self.bounds[:, 1])
 
     def variables(self) -> list[tuple[int, str, str]]:
         """(period, id, quantity) of each variable."""

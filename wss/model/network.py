@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from wss.case import Case
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 Indices = NDArray[np.intp]
 
 SUPPLY_TABLES = ("sources", "aquifers", "plants")

@@ -40,7 +40,7 @@ def _refuse_overlap(case: Case, out: Path) -> None:
         raise NotADirectoryError(f"cannot write results to {out}: it is a file, not a folder")
     own = case.source is not None and case.source == out.resolve()
     tables = table_files(out, {name: TABLES[name] for name in ID_TABLES})
-    if own or {file.name for file in tables} - set(_earlier_files(out)):
+    if own or {file.name for file in tables} - set(earlier_files(out)):
         raise ValueError(
             f"{out} holds {'the' if own else 'a'} case's own files; "
             f"write results to another folder, such as {out / 'results'}"
@@ -83,7 +83,7 @@ def _flat(value: Any, key: str = "") -> list[tuple[str, Any]]:
     return [row for name, item in items for row in _flat(item, f"{key}.{name}".lstrip("."))]
 
 
-def _earlier_files(out: Path) -> list[str]:
+def earlier_files(out: Path) -> list[str]:
     if not (out / SUMMARY).exists():
         return []
     listed = None
@@ -121,4 +121,4 @@ def write_results(
     contents |= files or {}
     record["files"] = sorted(contents)
     text = json.dumps(record, indent=2, allow_nan=False) + "\n"
-    write_files(out, {SUMMARY: text.encode()} | contents, remove=_earlier_files(out))
+    write_files(out, {SUMMARY: text.encode()} | contents, remove=earlier_files(out))

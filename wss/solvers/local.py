@@ -20,14 +20,22 @@ _REPAIRS = 2
 
 
 class LocalSolvers:
-    def __init__(self, tracker: Tracker, rng: np.random.Generator) -> None:
-        self._tracker, self._rng = tracker, rng
-        self.program = Program(tracker.judge.network)
+    """On the case's own program unless given another. `dearness` scales the price of salt."""
+
+    def __init__(
+        self,
+        tracker: Tracker,
+        rng: np.random.Generator,
+        program: Program | None = None,
+        dearness: float = 1.0,
+    ) -> None:
+        self._tracker, self._rng, self._dearness = tracker, rng, dearness
+        self.program = program or Program(tracker.judge.network)
         self._ipopt = Ipopt(self.program, tracker.should_stop)
 
     @cached_property
     def _descent(self) -> Descent:
-        return Descent(self.program, self._tracker, self._rng)
+        return Descent(self.program, self._tracker, self._rng, self._dearness)
 
     def point(self, decisions: Decisions) -> Floats:
         return self.program.point(self._tracker.judge.simulator.run(decisions))

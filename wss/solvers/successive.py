@@ -34,7 +34,9 @@ class Point(NamedTuple):
 class Descent:
     """Steps from LP to LP, inside a shrinking box, while the price of missed salt rises."""
 
-    def __init__(self, program: Program, tracker: Tracker, rng: np.random.Generator) -> None:
+    def __init__(
+        self, program: Program, tracker: Tracker, rng: np.random.Generator, dearness: float
+    ) -> None:
         self.program, self._tracker, self._rng = program, tracker, rng
         self._linear = Linearization(program, tracker.should_stop)
         self.salinities = program.positions("salinity", "stored_salinity")
@@ -43,7 +45,7 @@ class Descent:
         program.derivatives.update(program.low + self.width / 2)
         slopes = program.derivatives.gradient[program.positions("flow", "supply", "shortage")]
         # About what it costs to dilute a unit of salt with the dearest water.
-        self._price = np.abs(slopes).max(initial=1e-3) / max(usual_salinity_range, 1e-3)
+        self._price = dearness * np.abs(slopes).max(initial=1e-3) / max(usual_salinity_range, 1e-3)
 
     def _ranges(self) -> tuple[Floats, float]:
         """A finite width for each variable, and the usual one of a salinity."""

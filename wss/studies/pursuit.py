@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,10 +13,9 @@ from wss.model.network import Floats, Indices
 from wss.model.pyomo_model import build_model
 from wss.model.state import Decisions, State
 from wss.solvers import work
-from wss.solvers.ipopt import Ipopt
 from wss.solvers.local import LocalSolvers
 from wss.solvers.program import Program
-from wss.solvers.successive import Descent, Point
+from wss.solvers.successive import Point
 from wss.solvers.tracker import NO_PLAN, Tracker
 from wss.studies.aims import Aim
 
@@ -75,25 +73,6 @@ class _Program(Program):
         return super().positions(*names, *(["aim"] if "mixing" in names else []))
 
 
-class _WaryDescent(Descent):
-    """Prices missed salt by the aim's weight, or breaking a salt balance would always pay."""
-
-    def run(self, start: Floats, *, caution: float = 3.0, **settings: Any) -> Point:
-        return super().run(start, caution=caution * STEEPEST, **settings)
-
-
-class _Solvers(LocalSolvers):
-    def __init__(self, tracker: Tracker, rng: np.random.Generator, goal: Goal) -> None:
-        self._tracker, self._rng, self._goal = tracker, rng, goal
-        self.program = _Program(goal.network, goal.model())
-        self._ipopt = Ipopt(self.program, tracker.should_stop)
-
-    @cached_property
-    def _descent(self) -> Descent:
-        kind = _WaryDescent if self._goal.extreme else Descent
-        return kind(self.program, self._tracker, self._rng)
-
-
 def pursue(
     tracker: Tracker, starts: Sequence[Decisions], rng: np.random.Generator, seconds: float
 ) -> int:
@@ -109,7 +88,9 @@ def pursue(
             tracker.offer(start)
     if tracker.should_stop() or tracker.seconds_left < work.building(goal):
         return 0
-    local = _Solvers(tracker, rng, goal)
+    # Salt is priced by the aim's weight, or breaking a salt balance would always pay.
+    dearness = STEEPEST if goal.extreme else 1
+    local = LocalSolvers(tracker, rng, _Program(goal.network, goal.model()), dearness)
 
     def best() -> Floats:
         assert tracker.best is not None

@@ -15,7 +15,7 @@ from wss.case.schema import FORMAT, ID_TABLES, TABLES
 from wss.files import write_case, write_files
 from wss.files.source import table_files
 from wss.plan import Plan
-from wss.results.writing import _earlier_files, write_results
+from wss.results.writing import earlier_files, write_results
 from wss.studies.folder import CASES, PLANS, folder_name, json_bytes, read_json
 from wss.studies.runners import release
 
@@ -71,7 +71,7 @@ def save(out: Path, name: str, inputs: str, files: Files, row: Mapping[str, Any]
     }
     plan, case = (out / part / folder_name(name) for part in (PLANS, CASES))
     write_files(case, files.case, remove=[file.name for file in table_files(case)])
-    write_files(plan, files.plan | {_RECEIPT: json_bytes(receipt)}, remove=_earlier_files(plan))
+    write_files(plan, files.plan | {_RECEIPT: json_bytes(receipt)}, remove=earlier_files(plan))
 
 
 def finished_row(out: Path, name: str, inputs: str) -> dict[str, Any] | None:

@@ -59,9 +59,19 @@ def test_derived_bounds_hold_for_a_feasible_plan(plan):
     assert (plan._get("salinity") <= high + 1e-7).all()
 
 
+def point_of(plan):
+    return [
+        plan.values(row.id, row.quantity.removesuffix("_percent"))[
+            plan.case.periods.index((row.year, row.season))
+        ]
+        * (100 if row.quantity == "removal_percent" else 1)
+        for row in wss.BoxProblem(plan.case).variables.itertuples()
+    ]
+
+
 def test_a_plan_survives_the_reduction(plan):
     problem = wss.BoxProblem(plan.case)
-    point = problem._penalized.box.encode(plan._decisions)
+    point = point_of(plan)
     assert problem.plan(point).flows["flow"].to_numpy() == pytest.approx(plan.flows["flow"])
     assert problem(point) == pytest.approx(plan.cost, abs=1e-6)
 
@@ -79,7 +89,7 @@ def test_any_point_of_the_box_is_finite_and_pays_for_each_violation(plan):
 
 
 def test_the_sparse_paths_agree_with_the_dense_ones(plan, monkeypatch):
-    point = wss.BoxProblem(plan.case)._penalized.box.encode(plan._decisions)
+    point = point_of(plan)
     monkeypatch.setattr(mixing, "_LARGEST_DENSE_LOOP", 0)
     monkeypatch.setattr(mixing, "_MOST_STAGES", 0)
     monkeypatch.setattr(reduction, "_DENSE_ENTRIES", -1)
