@@ -16,6 +16,7 @@ MAX_VARIABLES = 2000
 MAX_CONSTRAINED = 400
 FIRST_STEP = 0.3
 HELD_STEPS = 6
+# One step may lower the whole Hessian to this share.
 SHED = 0.6
 
 
@@ -163,7 +164,8 @@ class Refinement:
             self.multipliers = np.zeros(self.prices.size + 2 * n)
         elif self.moved.any():
             change = slopes - self.slopes
-            self._learn(change[0] + self.multipliers[: self.prices.size] @ change[1:])
+            may_shed = len(self.merits) == 2 if self.prices.size else not self._parabolic(slopes)
+            self._learn(change[0] + self.multipliers[: self.prices.size] @ change[1:], may_shed)
         self.slopes = slopes
         try:
             self.direction, self.multipliers = self._solve(self.point, self.values[1:], slopes[0])
@@ -181,15 +183,20 @@ class Refinement:
         else:
             self._end()
 
-    def _learn(self, change: Floats) -> None:
+    def _parabolic(self, slopes: Floats) -> bool:
+        """Whether the last step gained what a parabola with the slopes at its ends would."""
+        predicted = -(slopes[0] + self.slopes[0]) @ self.moved / 2
+        return bool(abs(predicted - self.gains[-1]) < 0.02 * predicted)
+
+    def _learn(self, change: Floats, may_shed: bool) -> None:
         """BFGS, with Powell's damping to keep the Hessian positive definite."""
         pushed = self.hessian @ self.moved
         expected, found = self.moved @ pushed, self.moved @ change
         if self.iterations == 1 and found > 0:
             ratio = found / expected
             self.hessian, pushed, expected = self.hessian * ratio, pushed * ratio, found
-        elif self.prices.size and found < expected and len(self.merits) == 2:
-            # BFGS sheds excess curvature one direction at a time, which is slow near a vertex.
+        elif may_shed and found < expected:
+            # BFGS sheds excess curvature one direction at a time, which suits only a parabola.
             ratio = max(found / expected, SHED)
             self.hessian, pushed, expected = self.hessian * ratio, pushed * ratio, expected * ratio
         least = 0.2 if self.prices.size or found <= 0 else 1e-6
