@@ -70,11 +70,11 @@ class Descent:
         low, high = space.low[self.ordered], space.high[self.ordered]
         # Each whole number owns a stretch of width one, those at the bounds too.
         self.fold = Fold(low - 0.5 * integer, high + 0.5 * integer)
-        self.width = high - low + integer
+        self.width: Floats = high - low + integer
         self.center = self.fold.outward(start[self.ordered])
         self.frame = Frame(self.width * spread / UNIT_HALF_BASE, population)
         discrete = int(np.count_nonzero(space.discrete))
-        self.least = least_deviation(discrete) * integer
+        self.least: Floats = least_deviation(discrete) * integer
         self.change = change_probability(discrete)
         self.categories = None
         if space.categorical.any():

@@ -20,7 +20,7 @@ class Polish:
         self.space, self.rng, self.record = space, rng, record
         self.stage: Refinement | Descent = self._descent()
         if can_refine(space, constrained):
-            shape = np.eye(np.count_nonzero(~space.discrete)) / (10 * SPREAD) ** 2
+            shape = np.eye(int((~space.discrete).sum())) / (10 * SPREAD) ** 2
             self.stage = Refinement(space, record, record.x[space.free], shape)
 
     @property

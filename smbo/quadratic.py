@@ -24,7 +24,7 @@ def solve_program(
     multipliers = np.zeros(len(rows))
     chosen = np.empty(0, dtype=int)
     normals = np.empty((gradient.size, 0))
-    waiting = rows.any(axis=1)
+    waiting = np.count_nonzero(rows, axis=1) > 0
     joining = np.flatnonzero(waiting & (likely | (room < 0)))
     give = 0.0
     while True:

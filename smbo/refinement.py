@@ -197,7 +197,7 @@ class Refinement:
             self.hessian, pushed, expected = self.hessian * ratio, pushed * ratio, found
         elif may_shed and found < expected:
             # BFGS sheds excess curvature one direction at a time, which suits only a parabola.
-            ratio = max(found / expected, SHED)
+            ratio = np.maximum(found / expected, SHED)
             self.hessian, pushed, expected = self.hessian * ratio, pushed * ratio, expected * ratio
         least = 0.2 if self.prices.size or found <= 0 else 1e-6
         if found < least * expected:
@@ -226,7 +226,7 @@ class Refinement:
             hessian = hessian.copy()
             hessian[self.held, self.held] += 1e3 * hessian.diagonal().max()
         step, multipliers = solve_program(
-            np.linalg.cholesky(hessian),
+            np.asarray(np.linalg.cholesky(hessian), float),
             gradient,
             np.vstack([self.slopes[1:], np.eye(n), -np.eye(n)]),
             np.concatenate([room + 1e-3 * self.tolerance, up, down]),

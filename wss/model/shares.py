@@ -47,7 +47,7 @@ class Shares:
     def __init__(self, net: Network, ceiling: Floats) -> None:
         self._net, self._floor = net, net.get("pipes", "flow_min")
         room = ceiling - self._floor
-        drawn = _in_turn(net, _drawn_pipes(net, (room > 0).any(axis=1)), room)
+        drawn = _in_turn(net, _drawn_pipes(net, room.max(axis=1) > 0), room)
         self._set = np.setdiff1d(np.arange(len(room)), drawn)
         #: The nodes that draw water, and so are always in balance.
         self.drawing, first, count = np.unique(net.head[drawn], True, return_counts=True)
