@@ -12,13 +12,16 @@ from contextlib import contextmanager
 from threadpoolctl import threadpool_limits
 
 from wss.case import Case
+from wss.model.bounds import search_ceilings
 from wss.plan import ConstraintFunction, CostFunction, Improvement, Plan, make_judge, plan_of
+from wss.solvers.circling import cancel_circling
 from wss.solvers.search import run_adaptive, run_classic
 from wss.solvers.tracker import Tracker
 
 METHODS = ("hybrid", "smbo", "smbo-classic", "ipopt")
 # While no plan is feasible, this share of the budget is kept for finding the closest one.
 _RELAXATION_SHARE = 0.2
+_ENDLESS = 500
 
 
 def solve(
@@ -56,7 +59,10 @@ def solve(
             stopped = tracker.limit_reached() or "completed"
         else:
             variables, stopped = _solve_with_model(tracker, method, seed)
+        if method != "smbo-classic":
+            cancel_circling(tracker)
     assert tracker.best is not None
+    _refuse_endless_profit(tracker)
     run = tracker.record(method, int(seed), variables, stopped)
     return plan_of(tracker.judge, tracker.best, run)
 
@@ -81,6 +87,20 @@ def _solve_with_model(tracker: Tracker, method: str, seed: int) -> tuple[int, st
             run_hybrid(tracker, seed)
         stopped = tracker.limit_reached() or (None if tracker.score.feasible else stopped)
     return variables, stopped or ("converged" if tracker.converged else "completed")
+
+
+def _refuse_endless_profit(tracker: Tracker) -> None:
+    """With a negative price, a flow far beyond any use means that no plan is cheapest."""
+    net = tracker.judge.network
+    if tracker.best is None or not (net.has_revenue and tracker.score.feasible):
+        return
+    endless = (tracker.best.flow > _ENDLESS * (search_ceilings(net).flow + 1)).any(axis=1)
+    if endless.any():
+        pipe = net.pipe_ids[endless.argmax()]
+        raise ValueError(
+            f'the cost has no floor: with a negative unit_cost, pipe "{pipe}" '
+            "earns more the more it carries; give it a flow_max"
+        )
 
 
 def validate_options(

@@ -108,6 +108,10 @@ class Network:
         )
 
     @cached_property
+    def has_revenue(self) -> bool:
+        return any((self.get(table, "unit_cost") < 0).any() for table in ("pipes", "supplies"))
+
+    @cached_property
     def leaving(self) -> Any:
         """Sparse (nodes, pipes): sums the flows out of each node."""
         return self._incidence(self.tail)

@@ -21,6 +21,7 @@ _PRICE_GROWTH = 2.0
 _PRICE_RANGE = 1e5
 _NEARLY_FEASIBLE = 0.05
 _SETTLED = 1e-6
+_FAR = 1000
 _WET = 1e-7
 
 
@@ -108,7 +109,12 @@ class Descent:
         """
         program, tracker, linear = self.program, self._tracker, self._linear
         best, x = Point(NO_PLAN, start), start
-        outer = low, high = bounds or (program.low, program.high)
+        low, high = bounds or (program.low, program.high)
+        if program.network.has_revenue:
+            # An LP sees no friction ahead, so it would be unbounded where the case is not.
+            flows, high = program.positions("flow"), high.copy()
+            high[flows] = np.minimum(high[flows], low[flows] + _FAR * (self.width[flows] + 1))
+        outer = low, high
         if (low[program.switches] == high[program.switches]).all():
             switchings = ()
         radius, price = self.width / 2, caution * self._price
@@ -137,7 +143,7 @@ class Descent:
                     tracker.impossible = not tracker.score.feasible
                 break
             if switching:
-                low, high = program.held(y)
+                low, high = np.clip(program.held(y), *outer)
             relaxed = step < min(switchings, default=0)
             score, state = tracker.offer(program.decisions(y, switched=not relaxed))
             if score < best.score and not relaxed:

@@ -149,11 +149,21 @@ class Tracker:
     def found_by(self) -> str:
         return self._history[-1].stage
 
-    def offer(self, decisions: Decisions, *, insist: bool = False) -> tuple[Score, State]:
-        """Have a plan judged, and keep it if it is the best so far or the caller insists."""
+    def _judged(self, decisions: Decisions) -> tuple[Score, State]:
         state = self.judge.simulator.run(decisions)
         cost, violation = self.judge.assess(state)
-        score = Score.of(float(cost[0]), float(violation[0]))
+        return Score.of(float(cost[0]), float(violation[0])), state
+
+    def swap(self, decisions: Decisions) -> bool:
+        """Take a tidier form of the best plan in its place, unless that is worse."""
+        score, _ = self._judged(decisions)
+        if as_good := not self.score.beats(score):
+            self.best, self.score = decisions, score
+        return as_good
+
+    def offer(self, decisions: Decisions, *, insist: bool = False) -> tuple[Score, State]:
+        """Have a plan judged, and keep it if it is the best so far or the caller insists."""
+        score, state = self._judged(decisions)
         account = self._accounts[self._stage]
         if insist or account.score is NO_PLAN or score.beats(account.score, 0):
             account.score = score

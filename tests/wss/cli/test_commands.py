@@ -141,7 +141,8 @@ def test_an_example_can_be_copied_and_inspected(here):
 def test_help_loads_no_solver():
     code = (
         "import sys; from wss.cli import app; app(['--help'], standalone_mode=False);"
-        "print('loaded', {'numpy', 'pandas', 'pyomo', 'casadi', 'highspy', 'smbo'} & {*sys.modules})"
+        "heavy = {'numpy', 'pandas', 'pyomo', 'casadi', 'highspy', 'smbo'};"
+        "print('loaded', heavy & {*sys.modules})"
     )
     printed = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
     assert "solve" in printed

@@ -184,3 +184,40 @@ def test_the_check_holds_the_pattern_and_tells_a_dear_plan_from_the_optimum():
     dear = wss.check(wss.simulate(case, [[0, 3], [0, 5], [5, 4]]))
     assert dear.verdict == "better plan"
     assert dear.gap == pytest.approx(2.4 / 12.2, rel=1e-6)
+
+
+def test_no_water_circles_in_a_free_loop():
+    case = wss.Case(
+        sources=[CHEAP], zones=[ZONE, ZONE | {"id": "y"}], pipes=pipes("sz", "zy", "yz")
+    )
+    for method in ("hybrid", "smbo", "ipopt"):
+        plan = wss.solve(case, method=method, evaluations=100)
+        assert plan.flows["flow"].tolist() == pytest.approx([18, 9, 0])
+
+
+def test_revenue_is_taken_as_far_as_friction_allows_and_refused_if_endless():
+    tables = {"sources": [CHEAP | {"unit_cost": -1}], "reservoirs": [LAKE], "zones": [ZONE]}
+    case = wss.Case(**tables, pipes=pipes("sr", "rz"))
+    with pytest.raises(ValueError, match=r'no floor.*"p0"'):
+        wss.solve(case, evaluations=200)
+    plan = wss.solve(case.with_values({"p0.friction_cost": 1e-4}))
+    assert plan.values("p0", "flow") == pytest.approx((1 / 2.852e-4) ** (1 / 1.852), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "tables",
+    [
+        {"zones": [ZONE | {"demand": 0}]},
+        {"zones": [ZONE | {"demand": 0}], "pipes": pipes("sz")},
+        {
+            "zones": [ZONE],
+            "reservoirs": [LAKE | {"volume_initial": 9, "volume_max": 9}],
+            "pipes": pipes("rz", "sr"),
+        },
+    ],
+)
+def test_a_case_that_needs_no_supply_costs_nothing(tables):
+    plan = wss.solve(wss.Case(sources=[CHEAP], **tables), evaluations=100)
+    assert plan.feasible
+    assert plan.cost == pytest.approx(0, abs=1e-7)
+    assert wss.check(plan).agrees
