@@ -74,7 +74,7 @@ class Descent:
         self.center = self.fold.outward(start[self.ordered])
         self.frame = Frame(self.width * spread / UNIT_HALF_BASE, population)
         discrete = int(np.count_nonzero(space.discrete))
-        self.least: Floats = least_deviation(discrete) * integer
+        self.least: Floats = np.where(integer, least_deviation(discrete), 0.0)
         self.change = change_probability(discrete)
         self.categories = None
         if space.categorical.any():

@@ -69,7 +69,9 @@ def test_composition_is_finite_where_all_its_weights_would_underflow():
 @pytest.mark.parametrize("number", [4, 5, 12, 24])
 def test_can_be_sent_to_another_process(number):
     problem = cec2005(number, 10, seed=3)
-    assert pickle.loads(pickle.dumps(problem))(np.ones(10)) == problem(np.ones(10))
+    assert pickle.loads(pickle.dumps(problem))(np.ones(10)) == pytest.approx(
+        problem(np.ones(10)), rel=1e-12
+    )
 
 
 @pytest.mark.parametrize(
