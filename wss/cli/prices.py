@@ -1,5 +1,7 @@
 """`wss prices`."""
 
+import json
+import math
 import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -9,6 +11,9 @@ import typer
 from wss.cli import common, display
 
 if TYPE_CHECKING:
+    import pandas as pd
+
+    from wss.plan import Plan
     from wss.pricing import Prices
 
 _MOST_ROWS = 10
@@ -24,7 +29,6 @@ def prices(
 ) -> None:
     """Show what water costs at the margin, and which limits cost the most."""
     import wss
-    from wss.files import table_bytes, write_files
     from wss.results import check_destination
     from wss.solving import validate_options
 
@@ -35,19 +39,15 @@ def prices(
     priced = wss.read_plan(loaded, plan)
     seconds = time_limit and time_limit - (time.monotonic() - common.STARTED)
     result = wss.prices(priced, time_limit=seconds)
-    tables, known = {"nodes": result.nodes, "limits": result.limits}, result.nodes["price"].count()
+    # A blank price with a note is an answer too: no more water can be had there.
+    known = result.nodes["price"].count() or result.nodes["price_note"].ne("").any()
     if known:
         _show_zones(result)
         _show_limits(result)
     for note in result.notes:
         common.say(note)
     if out is not None and known:
-        if same_folder(out, plan):
-            # The plan's record and its report still hold.
-            files = {f"{name}.csv": table_bytes(table) for name, table in tables.items()}
-            write_files(out.expanduser(), files)
-        else:
-            wss.write_results(priced, out, tables=tables)
+        _write(priced, result, out, plan)
         common.say(f"Prices are in {out / 'nodes.csv'}, and limits in {out / 'limits.csv'}")
     if not priced.feasible:
         display.show_violations(priced)
@@ -58,34 +58,63 @@ def same_folder(out: Path, plan: Path | None) -> bool:
     return plan is not None and out.expanduser().resolve() == plan.expanduser().resolve()
 
 
+def _write(plan: "Plan", result: "Prices", out: Path, source: Path) -> None:
+    from wss.files import table_bytes, write_files
+    from wss.results import read_summary, write_results
+
+    tables, notes = {"nodes": result.nodes, "limits": result.limits}, {"price_notes": result.notes}
+    if not same_folder(out, source):
+        write_results(plan, out, tables=tables, summary=notes)
+        return
+    # The plan's record and its report still hold.
+    files = {f"{name}.csv": table_bytes(table) for name, table in tables.items()}
+    if (out.expanduser() / "summary.json").is_file():
+        record = (read_summary(out) or {}) | notes
+        files["summary.json"] = (json.dumps(record, indent=2) + "\n").encode()
+    write_files(out.expanduser(), files)
+
+
 def _show_zones(result: "Prices") -> None:
-    zones = result.nodes[result.nodes["kind"] == "zone"].dropna(subset="price")
-    ranges = zones.groupby("id", sort=False)["price"].agg(["min", "max", "idxmax"])
+    zones = result.nodes[result.nodes["kind"] == "zone"]
+    # Where no more water can be had, the zone is dearer than any with a price.
+    price = zones["price"].mask(zones["price_note"].str.startswith("no more"), math.inf).dropna()
+    ranges = price.groupby(zones["id"], sort=False).agg(["min", "max", "idxmax"])
     ranges = ranges.sort_values("max", ascending=False, kind="stable")
     common.say("The cost of one more m³, in undiscounted $/m³:", "bold")
     rows = (
-        (name, "{} {}".format(*zones.loc[peak, ["year", "season"]]), f"{high:.4f}", f"{low:.4f}")
+        (name, "{} {}".format(*zones.loc[peak, ["year", "season"]]), _price(high), _price(low))
         for name, low, high, peak in ranges.head(_MOST_ROWS).itertuples()
     )
     common.show_table(("zone", "dearest in", "highest", "lowest"), rows, left=2)
     _show_rest(len(ranges), "nodes.csv")
+    _show_degenerate(zones["price_note"], "zone price", "price_note in nodes.csv")
+
+
+def _price(value: float) -> str:
+    return f"{value:.4f}" if math.isfinite(value) else "none to be had"
 
 
 def _show_limits(result: "Prices") -> None:
     limits = result.limits[result.limits["saving"] > 0]
     if limits.empty:
         common.say("Relaxing any one limit a little would save nothing.")
-        return
-    common.say("What relaxing a limit would save, in discounted M$:", "bold")
-    rows = (
-        (
-            *(row.id, row.limit, f"{row.year} {row.season}", f"{row.bound:.6g} {row.unit}"),
-            *(f"{row.saving:.4g}", f"{row.saving_per_percent:.4g}"),
+    else:
+        common.say("What relaxing a limit would save, in discounted M$:", "bold")
+        rows = (
+            (
+                *(row.id, row.limit, f"{row.year} {row.season}", f"{row.bound:.6g} {row.unit}"),
+                *(f"{row.saving:.4g}", f"{row.saving_per_percent:.4g}"),
+            )
+            for row in limits.head(_MOST_ROWS).itertuples()
         )
-        for row in limits.head(_MOST_ROWS).itertuples()
-    )
-    common.show_table(("id", "limit", "period", "bound", "by a unit", "by 1 %"), rows, left=3)
-    _show_rest(len(limits), "limits.csv")
+        common.show_table(("id", "limit", "period", "bound", "by a unit", "by 1 %"), rows, left=3)
+        _show_rest(len(limits), "limits.csv")
+    _show_degenerate(result.limits["note"], "binding limit", "note in limits.csv")
+
+
+def _show_degenerate(notes: "pd.Series", noun: str, where: str) -> None:
+    if count := int(notes.str.contains("degenerate").sum()):
+        common.say(f"  Degenerate: {count:,} of {common.counted(len(notes), noun)}; see {where}.")
 
 
 def _show_rest(count: int, file: str) -> None:

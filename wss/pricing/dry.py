@@ -80,6 +80,9 @@ class DryRoutes:
     def added_to(self, changes: Changes) -> Changes:
         self._rows, self._first_column = changes.matrix.shape
         self._split = {column: self._row(column, -1) for column in self.columns.tolist()}
+        for column in self.columns[self._x[self.columns] > TOLERANCE].tolist():
+            # Water that only circles has no salinity, and there may be more or less of it.
+            self._entries += [(self._split[column], self._column(), sign) for sign in (1, -1)]
         self._stocks: dict[tuple[Cell, float], int] = {}
         self._limit_rows: dict[tuple[Cell, int], int] = {}
         self._unfollowed: list[tuple[Cell, float]] = []

@@ -38,7 +38,7 @@ _UNSEEN = (
     "Your own cost and constraint functions are not seen: prices and savings are those of the "
     "case's own costs and limits, and are wrong wherever your functions shape the plan."
 )
-_NO_TIME = "There are no prices, because the time ran out. `wss prices` computes them."
+_NO_TIME = "There are no prices: the time ran out. Run `wss prices` with no time limit."
 
 
 @dataclass(frozen=True, eq=False)

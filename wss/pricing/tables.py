@@ -85,8 +85,9 @@ def limit_savings(plan: Plan, tangent: Tangent, margins: Margins) -> pd.DataFram
     """The limits that bind in `tangent`, with `plan`'s own values, the dearest first."""
     limits, column, step = tangent.limits, tangent.column, tangent.step
     dual = np.where(column >= 0, -margins.reduced[column] * np.sign(step), 0)
-    sides = defaultdict(list)
-    for limit in np.flatnonzero((column >= 0) & ((tangent.slack == 0) | (dual > _NOTHING))):
+    sides: dict[tuple[int, bool], list[int]] = defaultdict(list)
+    tight = (column >= 0) & ((tangent.slack == 0) | (dual > _NOTHING))
+    for limit in np.flatnonzero(tight).tolist():
         sides[column[limit], step[limit] > 0].append(limit)
     binding, partners = np.zeros(len(limits), dtype=bool), {}
     for group in sides.values():
