@@ -2,6 +2,7 @@
 
 import math
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,6 +13,7 @@ from wss.cli.prices import same_folder
 
 if TYPE_CHECKING:
     from wss.checking import Check
+    from wss.plan import Plan
     from wss.proof import Proof
 
 _VERDICTS = {
@@ -42,7 +44,9 @@ def check(
     time_limit: common.TimeLimitOption = None,
     prove: Annotated[
         bool,
-        typer.Option("--prove", help="Also bound the cost from below, with SCIP."),
+        typer.Option(
+            "--prove", help="Also bound the cost from below, with SCIP (60 s by default)."
+        ),
     ] = False,
 ) -> None:
     """Recompute a plan, and set it beside Ipopt's: from that plan, and independently."""
@@ -81,7 +85,17 @@ def check(
     if out is not None:
         _write(result, proof, out, plan)
     _show(result, proof)
-    raise typer.Exit(_conclude(result, proof))
+    status = _conclude(result, proof)
+    _show_destination(_better(result, proof) is not None, out)
+    raise typer.Exit(status)
+
+
+def _better(result: "Check", proof: "Proof | None") -> "Plan | None":
+    """The cheapest of the plans that beat the checked one, whatever its summary claims."""
+    better = [proof.best] if proof and proof.verdict == "better plan" else []
+    if replace(result, claimed_cost=None).verdict == "better plan":
+        better.append(result.best)
+    return min(better, key=lambda plan: plan.cost, default=None)
 
 
 def _write(result: "Check", proof: "Proof | None", out: Path, source: Path | None) -> None:
@@ -92,13 +106,21 @@ def _write(result: "Check", proof: "Proof | None", out: Path, source: Path | Non
 
     fields = {"format": 1} | result.summary | ({"proof": proof.summary} if proof else {})
     files = {"check.json": json.dumps(fields, indent=2).encode()}
-    better = [one.best for one in (result, proof) if one and one.verdict == "better plan"]
-    best = min(better, key=lambda plan: plan.cost, default=result.plan)
-    if not better and result.verdict != "different cost" and same_folder(out, source):
+    better = _better(result, proof)
+    if better is None and result.verdict != "different cost" and same_folder(out, source):
         # The plan stands, and so do its record, its prices and its report.
         write_files(out.expanduser(), files)
     else:
-        wss.write_results(best, out, files=files)
+        wss.write_results(better or result.plan, out, files=files)
+
+
+def _show_destination(better: bool, out: Path | None) -> None:
+    if out is not None:
+        common.say(f"The check is in {out / 'check.json'}")
+        if better:
+            common.say(f"The better plan is in {out}; `wss prices` and `wss report` describe it.")
+    elif better:
+        common.say("Add --out DIR to keep the better plan.")
 
 
 def _show(result: "Check", proof: "Proof | None") -> None:
