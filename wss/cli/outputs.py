@@ -7,7 +7,8 @@ import time
 from pathlib import Path
 
 import wss
-from wss.cli.common import STARTED
+import wss.solvers.program  # prices need it; loaded now, its seconds come off the search's time
+from wss.cli.common import STARTED, say
 from wss.report import report_files
 
 # Processor seconds for the report and the tables: a fixed part, and one for each row of them.
@@ -56,3 +57,5 @@ def write_outputs(
         summary["explanation"] = explanation.summary
     files = report_files(plan, prices=prices, explanation=explanation)
     wss.write_results(plan, out, xlsx=xlsx, tables=tables, files=files, summary=summary)
+    if plan.feasible and prices.nodes["price"].isna().all():
+        say(" ".join(prices.notes))

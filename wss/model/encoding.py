@@ -103,7 +103,8 @@ class Encoding:
     def _evaluate(self, points: Floats) -> tuple[Floats, Floats]:
         genes = self._unfold(points)
         state, surplus = self._simulate(genes)
-        cost, excess = state.cost, self._limits.excess(state)
+        # Counted as salt, a blend's excess shows that less water there would also mend it.
+        cost, excess = state.cost, self._limits.excess(state, full_weight=np.inf)
         excess *= self._scale
         rows = [excess, surplus.reshape(-1, len(points))]
         if len(self._running_min):

@@ -103,16 +103,17 @@ class Limits:
     def values(self, state: State) -> Floats:
         return _cells(state).take(self.cell, axis=0)
 
-    def excess(self, state: State) -> Floats:
+    def excess(self, state: State, full_weight: float = 1.0) -> Floats:
         """(limits, plans): how far past each bound, in its own unit; negative inside.
 
-        A blend's excess fades with its water below 1 MCM, so a dry node has none.
+        A blend's excess fades with its water below `full_weight` MCM, so a dry node has none.
         """
         excess = self.values(state)
         excess -= self._bounds
         excess *= self._sides
         if len(self._blends):
-            excess[self._blends] *= np.minimum(_cells(state).take(self._blend_water, axis=0), 1)
+            water = _cells(state).take(self._blend_water, axis=0)
+            excess[self._blends] *= np.minimum(water, full_weight)
         return excess
 
     def violation(self, state: State) -> Floats:
