@@ -25,7 +25,7 @@ from wss.model.judge import Judge
 EVALUATIONS = 200_000
 # The peers take one number. Of the prices 3, 10 and 100 for a violation, this served modcma best.
 PRICE = 100.0
-RACE_SECONDS = 15
+RACE_SECONDS = 60
 
 
 class Meter:

@@ -84,6 +84,7 @@ def test_links_lead_somewhere(page):
         # 3 + 4 MCM of river water, 1 of it in the second tier, and 2 + 5 of imports.
         ("tiered_tariff.py", "6.100 M$, of which 0.500 is surcharge"),
         ("own_optimizer.py", "<Plan: "),
+        ("minimize.py", "cost 6059.71"),
     ],
 )
 def test_an_example_runs(script, expected, capsys):
