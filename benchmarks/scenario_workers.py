@@ -37,7 +37,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--case", default="regional", help="a bundled case")
     parser.add_argument("--samples", type=int, default=200)
-    parser.add_argument("--evaluations", type=int, default=100, help="for each scenario")
+    parser.add_argument("--evaluations", type=int, default=1000, help="for each scenario")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         one, two = Path(folder, "one"), Path(folder, "two")
