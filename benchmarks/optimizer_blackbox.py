@@ -29,6 +29,7 @@ GROUPS = {
     "weakly structured": (20, 21, 22, 23, 24),
     "on a bound": (8, 10, 13, 17),
     "lopsided box": (2, 8, 13, 15),
+    "steep penalty": (1, 2, 8),
     "relative noise": (1, 8, 10),
     "additive noise": (1, 14, 17),
 }
@@ -47,6 +48,9 @@ class Task:
             self.bounds[::2, 0], self.slope[::2] = self.solution[::2], 1.0
         if group == "lopsided box":
             self.bounds *= 10 ** self.rng.uniform(0, 3, (size, 2))
+        self.walls = np.zeros((0, size))
+        if group == "steep penalty":
+            self.walls = np.linalg.qr(self.rng.standard_normal((size, size)))[0][::2]
         self.budget = LAST_BUDGET[size] * size
         self.seen: list[float] = []
         self.errors: list[float] = []
@@ -55,6 +59,8 @@ class Task:
     def __call__(self, points: Floats) -> Floats:
         errors = np.array(self.problem(points)) - self.problem.optimum.y
         errors += (points - self.solution) @ self.slope
+        beyond = (points - self.solution) @ self.walls.T
+        errors += np.maximum(-beyond, 1e6 * beyond).sum(axis=1)
         noise = 0.1 * self.rng.standard_normal(len(points))
         seen = errors * np.exp(noise) if self.group == "relative noise" else errors
         seen = seen + noise if self.group == "additive noise" else seen

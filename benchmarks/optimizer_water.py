@@ -1,16 +1,15 @@
-"""Adaptive SMBO on water cases: over seeds, and in a race with CMA-ES on the same evaluator.
+"""Adaptive SMBO on the paper case: over seeds, and in a race with CMA-ES on the same evaluator.
 
-A run ends on reaching its gap, since the best cost never rises. Seconds are CPU time.
+A racer stops within 0.01 % of the optimum. Seconds are CPU time.
 """
 
 import argparse
-import csv
 import math
 import statistics
 import time
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -18,9 +17,10 @@ import smbo
 from smbo.bench.tasks import FEASIBLE, WATER_BEST_KNOWN
 from smbo.triangle import Floats
 from wss.benchmark import paper_search
+from wss.bundled import example_path
 from wss.files import read_case
-from wss.model.encoding import Encoding
-from wss.model.judge import Judge
+from wss.problem import BoxProblem
+from wss.solving import solve
 
 EVALUATIONS = 200_000
 # The peers take one number. Of the prices 3, 10 and 100 for a violation, this served modcma best.
@@ -31,14 +31,14 @@ RACE_SECONDS = 60
 class Meter:
     """Evaluates batches, and keeps the cheapest feasible cost."""
 
-    def __init__(self, encoding: Encoding, target: float, evaluations: float, seconds: float):
+    def __init__(self, encoding: Any, target: float, evaluations: float, seconds: float):
         self.encoding, self.target, self.limits = encoding, target, (evaluations, seconds)
         self.best, self.evaluations, self.seconds = math.inf, 0, 0.0
         self.began = time.process_time()
 
     def __call__(self, points: Floats) -> tuple[Floats, Floats]:
         cost, g = self.encoding(points)
-        self.best = min(self.best, cost[g.max(axis=1) <= FEASIBLE].min(initial=math.inf))
+        self.best = min(self.best, cost[g.max(axis=1, initial=0) <= FEASIBLE].min(initial=math.inf))
         self.evaluations += len(points)
         self.seconds = time.process_time() - self.began
         return cost, g
@@ -52,6 +52,19 @@ class Meter:
     def done(self) -> bool:
         spent = self.evaluations >= self.limits[0] or self.seconds >= self.limits[1]
         return bool(spent or self.best <= self.target)
+
+
+class OneNumber:
+    """The published box problem in an encoding's place: cost and penalty summed, and no rows."""
+
+    integrality = None
+
+    def __init__(self) -> None:
+        self.problem = BoxProblem(read_case(example_path("paper")))
+        self.bounds = self.problem.bounds
+
+    def __call__(self, points: Floats) -> tuple[Floats, Floats]:
+        return self.problem(points), np.empty((len(points), 0))
 
 
 def run_smbo(meter: Meter, seed: int, **options: object) -> None:
@@ -125,46 +138,41 @@ def report(name: str, meters: list[Meter], best_known: float) -> None:
     )
 
 
-def on_paper(names: list[str], gap: float, seeds: int, seconds: float) -> None:
-    encoding, target = paper_search()[0], WATER_BEST_KNOWN * (1 + gap)
+def on_paper(encoding: Any, names: list[str], seeds: int) -> None:
+    target = WATER_BEST_KNOWN * 1.0001
     meters: dict[str, list[Meter]] = {name: [] for name in names}
     for seed in range(seeds):  # in turns, so that a change in the machine's load hits all alike
         for name in names:
-            meters[name].append(Meter(encoding, target, EVALUATIONS, seconds))
+            meters[name].append(Meter(encoding, target, EVALUATIONS, RACE_SECONDS))
             RACERS[name](meters[name][-1], seed)
     for name in names:
         report(name, meters[name], WATER_BEST_KNOWN)
 
 
-def on_cases(folder: Path, names: list[str], seeds: int) -> None:
-    with (folder / "expected.csv").open() as file:
-        expected = {row["case"]: row for row in csv.DictReader(file)}
-    for name in names:
-        best_known, seconds = (float(expected[name][key]) for key in ("best_known", "seconds"))
-        encoding, meters = Encoding(Judge(read_case(folder / name))), []
-        for seed in range(seeds):
-            meters.append(Meter(encoding, 1.01 * best_known, math.inf, seconds))
-            run_smbo(meters[-1], seed)
-        report(name, meters, best_known)
+def over_seeds(seeds: int) -> None:
+    case = read_case(example_path("paper"))
+    plans = [solve(case, method="smbo", evaluations=EVALUATIONS, seed=n) for n in range(seeds)]
+    gaps = [100 * (plan.cost / WATER_BEST_KNOWN - 1) for plan in plans]
+    print(
+        f"{sum(plan.feasible for plan in plans)} of {seeds} feasible; "
+        f"gap median {statistics.median(gaps):.6f} %, worst {max(gaps):.6f} %"
+    )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parts = parser.add_subparsers(dest="part", required=True)
-    parts.add_parser("seeds", help="the paper case to 0.001 %%, on 30 seeds")
+    parts.add_parser("seeds", help="--method smbo on the paper case, on 30 seeds")
     race = parts.add_parser("race", help="the paper case to 0.01 %%, beside pycma and modcma")
     race.add_argument("--seeds", type=int, default=3)
-    cases = parts.add_parser("cases", help="cases to 1 %% of the costs in FOLDER/expected.csv")
-    cases.add_argument("folder", type=Path)
-    cases.add_argument("names", nargs="+")
-    cases.add_argument("--seeds", type=int, default=5)
+    race.add_argument("--box", action="store_true", help="on the published penalized problem")
     arguments = parser.parse_args()
     if arguments.part == "seeds":
-        on_paper(["smbo"], 1e-5, 30, math.inf)
-    elif arguments.part == "race":
-        on_paper([*RACERS], 1e-4, arguments.seeds, RACE_SECONDS)
+        over_seeds(30)
+    elif arguments.box:
+        on_paper(OneNumber(), ["smbo", "pycma, default population"], arguments.seeds)
     else:
-        on_cases(arguments.folder, arguments.names, arguments.seeds)
+        on_paper(paper_search(), [*RACERS], arguments.seeds)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """The adaptive method: descents of triangles, their restarts, and the local steps between them."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -53,6 +54,8 @@ class AdaptiveSearch:
         self.sweep: Sweep | None = None
         self.next_sweep = 0
         self.cost_before_sweep = record.feasible_cost
+        # Of the finished descents, the one whose samples were cheapest.
+        self.settled_center, self.settled_level = start, math.inf
 
     @property
     def best_point(self) -> Floats:
@@ -78,15 +81,17 @@ class AdaptiveSearch:
         elif self.local.due:
             self.local.tell(costs, g)
         else:
-            self.descent.tell(costs, g)
+            self.descent.tell(costs, g, self.local.noisy)
             self.local.earn(self.descent, self.rng)
             if self._descent_is_over():
                 self._begin_sweep()
                 self._restart()
 
     def details(self) -> dict[str, Any]:
-        """The centre of the current triangles: under noise, a better guess than the best point."""
-        return {"center": self.space.expand(self.descent.middle()[None])[0]}
+        """The triangles' centre. Under noise it is the best descent's, and beats the best point."""
+        settled = self.local.noisy and self.settled_level < self.descent.level
+        center = self.settled_center if settled else self.descent.middle()
+        return {"center": self.space.expand(center[None])[0]}
 
     def _descent_is_over(self) -> bool:
         descent, local = self.descent, self.local
@@ -98,25 +103,28 @@ class AdaptiveSearch:
 
     def _restart(self) -> None:
         """Grow the population, but give a share of the evaluations to small, narrow descents."""
-        space, rng, noisy = self.space, self.rng, self.local.noisy
+        space, rng = self.space, self.rng
         self.restarts += 1
         self.local.confirmations = 0
+        if self.descent.level < self.settled_level:
+            self.settled_center, self.settled_level = self.descent.middle(), self.descent.level
         if self.small:
             self.spent_small += self.descent.nfev
         elif self.restarts > 1:
             self.spent_large += self.descent.nfev
-        self.small = not noisy and self.spent_small < SMALL_SHARE * self.spent_large
+        self.small = self.spent_small < SMALL_SHARE * self.spent_large
         places = rng.uniform(0.1, 0.9, space.size)
         start = space.round(space.low + (space.high - space.low) * places)
         if self.small:
-            spread = FULL_SPREAD * 10 ** (-2 * rng.random())
-            start = self.best_point if rng.random() < 0.5 else start
+            spread = FULL_SPREAD
+            # Noise drowns narrow triangles, and the best point is only the luckiest.
+            if not self.local.noisy:
+                spread *= 10 ** (-2 * rng.random())
+                start = self.best_point if rng.random() < 0.5 else start
             self.descent = Descent(space, start, spread, self.base_population)
             return
         most = max(self.base_population, min(MAX_POPULATION, MAX_BATCH_VALUES // space.size))
         self.large_population = min(2 * self.large_population, most)
-        if noisy:
-            start = self.descent.middle()
         self.descent = Descent(space, start, FULL_SPREAD, self.large_population)
 
     def _begin_sweep(self) -> None:

@@ -11,6 +11,8 @@ from smbo.space import Space
 from smbo.triangle import UNIT_HALF_BASE, Floats, sample_standard
 
 FOLD_MARGIN = 0.03
+# Stalled triangles narrow by a factor of e to this power in each window of generations.
+NARROWING = 2.5
 
 
 def least_population(size: int) -> int:
@@ -91,6 +93,9 @@ class Descent:
         self.bests: list[float] = []
         self.medians: list[float] = []
         self.flat = 0
+        # Once the descent has stalled: the generation at which it did, and the breadth allowed.
+        self.stalled_at = 0
+        self.ceiling = math.inf
         self.finished = False
         self.first_range = self.recent_range = math.inf
 
@@ -114,7 +119,7 @@ class Descent:
             self.points[0] = first
         return self.points
 
-    def tell(self, costs: Floats, g: Floats) -> None:
+    def tell(self, costs: Floats, g: Floats, noisy: bool = False) -> None:
         frame = self.frame
         merits = self._merits(costs, g) if g.shape[1] else costs
         order = merits.argsort(kind="stable")
@@ -133,8 +138,18 @@ class Descent:
             drawn = elite[:, self.space.categorical].astype(np.int64)
             self.categories.update(drawn, frame.elite_weights, frame.mass)
         self.center = self.center + frame.update(self.z[order])
+        if self.stalled_at:
+            self.ceiling *= math.exp(-NARROWING / self.window)
+            frame.scale *= min(1.0, self.ceiling / self._breadth())
         if self.flat or self.generation % 5 == 0:
             self.finished = self._exhausted()
+        if not self.finished and self.generation % 20 == 0 and self._stalled():
+            # On a rugged function the ranks say too little to narrow the triangles, so a schedule
+            # does, as in the classic method. Under noise only a larger population helps.
+            may_narrow = (self.least == 0).any() and not noisy and self.penalty is None
+            self.finished = bool(self.stalled_at) or not may_narrow
+            if not self.finished:
+                self.stalled_at, self.ceiling = self.generation, self._breadth()
 
     def middle(self) -> Floats:
         """The point of the box at the centre of the triangles."""
@@ -146,6 +161,11 @@ class Descent:
     def narrow(self) -> bool:
         """Whether the costs vary by a small part of what they did at first."""
         return self.generation > self.window and self.recent_range < 1e-2 * self.first_range
+
+    @property
+    def level(self) -> float:
+        """The cost of a typical recent sample, which noise does not flatter."""
+        return float(np.median(self.medians[-self.window :] or [math.inf]))
 
     def cannot_reach(self, cost: float) -> bool:
         """Whether the costs have settled far above `cost`."""
@@ -180,14 +200,23 @@ class Descent:
         self.recent_range = max(recent) - min(recent)
         if self.first_range == math.inf:
             self.first_range = self.recent_range
-        if self.recent_range <= 1e-13 * abs(recent[-1]):
-            return True
+        return self.recent_range <= 1e-13 * abs(recent[-1])
+
+    def _breadth(self) -> float:
+        """The geometric mean of the continuous variables' deviations."""
+        return math.exp(np.log(self.frame.deviations[self.least == 0]).mean())
+
+    def _stalled(self) -> bool:
+        """Whether the best and the median costs have gained no more than they scatter."""
         span = max(100 + 3 * self.window, self.generation // 5)
-        if self.generation < span or self.generation % 20:
+        if self.generation - self.stalled_at < span:
             return False
         part = span * 3 // 10
         series = np.array([self.bests[-span:], self.medians[-span:]])
         before, now = np.median(series[:, :part], axis=1), np.median(series[:, -part:], axis=1)
         if self.penalty is not None:
             return bool(np.abs(before - now).max() <= 0.5 * abs(now[1] - now[0]))
-        return not (before - now).max() > 0.5 * (now[1] - now[0])
+        # A steep penalty in the cost puts the median far above the best, so the gap alone misleads.
+        quartiles = np.quantile(series[:, -part:], [0.25, 0.75], axis=1, method="nearest")
+        scatter = np.fmin(now[1] - now[0], quartiles[1] - quartiles[0])
+        return not (before - now > 0.5 * scatter).any()

@@ -72,6 +72,39 @@ def test_noise():
     assert result.x == pytest.approx(1, abs=1e-4)
 
 
+def test_center_under_noise_is_that_of_the_best_descent():
+    rng = np.random.default_rng(0)
+    optimizer, errors = smbo.Optimizer([(-5, 5)] * 2, seed=1), []
+    while optimizer.result.restarts < 3:
+        points = optimizer.ask()
+        optimizer.tell(((points - 1) ** 2).sum(axis=1) + rng.normal(0, 0.1, len(points)))
+        if optimizer.result.restarts:
+            errors.append(np.abs(optimizer.result.center - 1).max())
+    assert max(errors) < 0.5
+
+
+@pytest.mark.parametrize(("gain", "restarts"), [(0.01, 0), (0.0, 1)])
+def test_slow_gains_beside_a_steep_penalty_are_no_stall(gain, restarts):
+    rng = np.random.default_rng(0)
+    optimizer = smbo.Optimizer([(-5, 5)] * 20, seed=1, options=SAMPLES_ONLY)
+    for generation in range(700):
+        penalties = 1e6 * rng.random(len(optimizer.ask()))
+        penalties[rng.integers(len(penalties))] = rng.normal(0, 0.1)
+        optimizer.tell(100 - gain * generation + penalties)
+    assert optimizer.result.restarts == restarts
+
+
+def test_stalled_triangles_narrow_on_a_rugged_function():
+    turn, octaves = rotated(20), np.arange(6)[:, None, None]
+
+    def rugged(points):
+        waves = 1 - np.cos(2 * np.pi * 3.0**octaves * turn(points))
+        return (0.5**octaves * waves).sum(axis=(0, 2))
+
+    # A random point costs about 39.
+    assert solve(rugged, [(-5, 5)] * 20, 8000, options=SAMPLES_ONLY).fun < 15
+
+
 def test_two_thousand_variables():
     shift = np.random.default_rng(0).uniform(-4, 4, 2000)
     result = solve(lambda x: ((x - shift) ** 2).sum(axis=1), [(-5, 5)] * 2000, 12_000, 1e-6)
