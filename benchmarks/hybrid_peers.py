@@ -27,6 +27,8 @@ from wss.solvers.program import Program
 from wss.solvers.tracker import Tracker
 
 SEED = 1
+# High enough that the LP misses a salt balance only where the chosen blends leave no other way.
+SLACK_PRICE = 1e4
 
 
 def _best(tracker: Tracker) -> wss.Plan | None:
@@ -50,9 +52,10 @@ def _smbo_over_blends(case: wss.Case, seconds: float) -> wss.Plan | None:
         low, high = program.low.copy(), program.high.copy()
         x[chosen] = low[chosen] = high[chosen] = point
         linear.expand_at(x)
-        if (found := linear.solve(low, high, 1.0, tracker.seconds_left, integer=False)) is None:
+        found = linear.solve(low, high, SLACK_PRICE, tracker.seconds_left, integer=False)
+        if found is None:
             return np.inf
-        return tracker.offer(program.decisions(found))[0].cost + linear.slack
+        return tracker.offer(program.decisions(found))[0].cost + SLACK_PRICE * linear.slack
 
     bounds = np.column_stack([program.low, np.minimum(program.high, program.low + 1000)])[chosen]
     switches = np.isin(chosen, program.switches)
