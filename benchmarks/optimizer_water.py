@@ -26,13 +26,14 @@ EVALUATIONS = 200_000
 # The peers take one number. Of the prices 3, 10 and 100 for a violation, this served modcma best.
 PRICE = 100.0
 RACE_SECONDS = 60
+TARGET = WATER_BEST_KNOWN * 1.0001
 
 
 class Meter:
     """Evaluates batches, and keeps the cheapest feasible cost."""
 
-    def __init__(self, encoding: Any, target: float, evaluations: float, seconds: float):
-        self.encoding, self.target, self.limits = encoding, target, (evaluations, seconds)
+    def __init__(self, encoding: Any) -> None:
+        self.encoding = encoding
         self.best, self.evaluations, self.seconds = math.inf, 0, 0.0
         self.began = time.process_time()
 
@@ -50,8 +51,8 @@ class Meter:
 
     @property
     def done(self) -> bool:
-        spent = self.evaluations >= self.limits[0] or self.seconds >= self.limits[1]
-        return bool(spent or self.best <= self.target)
+        spent = self.evaluations >= EVALUATIONS or self.seconds >= RACE_SECONDS
+        return bool(spent or self.best <= TARGET)
 
 
 class OneNumber:
@@ -126,11 +127,11 @@ RACERS: dict[str, Callable[[Meter, int], None]] = {
 }
 
 
-def report(name: str, meters: list[Meter], best_known: float) -> None:
-    gaps = [100 * (meter.best / best_known - 1) for meter in meters]
+def report(name: str, meters: list[Meter]) -> None:
+    gaps = [100 * (meter.best / WATER_BEST_KNOWN - 1) for meter in meters]
     seconds = [meter.seconds for meter in meters]
     print(
-        f"{name}: {sum(meter.best <= meter.target for meter in meters)} of {len(meters)} reached; "
+        f"{name}: {sum(meter.best <= TARGET for meter in meters)} of {len(meters)} reached; "
         f"gap median {statistics.median(gaps):.4f} %, worst {max(gaps):.4f} %; "
         f"median {statistics.median(meter.evaluations for meter in meters):,.0f} evaluations; "
         f"seconds median {statistics.median(seconds):.2f}, worst {max(seconds):.2f}",
@@ -139,14 +140,13 @@ def report(name: str, meters: list[Meter], best_known: float) -> None:
 
 
 def on_paper(encoding: Any, names: list[str], seeds: int) -> None:
-    target = WATER_BEST_KNOWN * 1.0001
     meters: dict[str, list[Meter]] = {name: [] for name in names}
     for seed in range(seeds):  # in turns, so that a change in the machine's load hits all alike
         for name in names:
-            meters[name].append(Meter(encoding, target, EVALUATIONS, RACE_SECONDS))
+            meters[name].append(Meter(encoding))
             RACERS[name](meters[name][-1], seed)
     for name in names:
-        report(name, meters[name], WATER_BEST_KNOWN)
+        report(name, meters[name])
 
 
 def over_seeds(seeds: int) -> None:

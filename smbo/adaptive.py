@@ -21,7 +21,7 @@ FULL_SPREAD = 0.5
 # A population stops growing at this size, or when a generation holds that many numbers.
 MAX_POPULATION = 4096
 MAX_BATCH_VALUES = 200_000
-# Small, narrow descents get this many evaluations for each one of the large descents.
+# Small descents get this many evaluations for each one of the large descents.
 SMALL_SHARE = 0.3
 # A sweep may add this share to the evaluations so far.
 SWEEP_SHARE = 0.15
@@ -102,7 +102,7 @@ class AdaptiveSearch:
         return bool(descent.finished or behind or foreseen)
 
     def _restart(self) -> None:
-        """Grow the population, but give a share of the evaluations to small, narrow descents."""
+        """Grow the population, but give a share of the evaluations to small descents."""
         space, rng = self.space, self.rng
         self.restarts += 1
         self.local.confirmations = 0
