@@ -15,15 +15,15 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from wss.proof.scip import scip_alone
+from wss.solvers.linear import Linearization
+from wss.solvers.program import Program
 
 import smbo
 import wss
-from wss.model.judge import Judge
+from wss.model.evaluator import Evaluator
 from wss.plan import plan_of
-from wss.proof.scip import scip_alone
-from wss.solvers.linear import Linearization
 from wss.solvers.multistart import run_ipopt
-from wss.solvers.program import Program
 from wss.solvers.tracker import Tracker
 
 SEED = 1
@@ -32,19 +32,19 @@ SLACK_PRICE = 1e4
 
 
 def _best(tracker: Tracker) -> wss.Plan | None:
-    return None if tracker.best is None else plan_of(tracker.judge, tracker.best)
+    return None if tracker.best is None else plan_of(tracker.evaluator, tracker.best)
 
 
 def _ipopt(case: wss.Case, seconds: float) -> wss.Plan | None:
-    tracker = Tracker(Judge(case), time_limit=seconds)
+    tracker = Tracker(Evaluator(case), time_limit=seconds)
     run_ipopt(tracker, SEED, starts=np.inf)
     return _best(tracker)
 
 
 def _smbo_over_blends(case: wss.Case, seconds: float) -> wss.Plan | None:
     """SMBO picks each node's salinity and each switch, and one LP fills in the flows."""
-    tracker = Tracker(Judge(case), time_limit=seconds)
-    program = Program(tracker.judge.network)
+    tracker = Tracker(Evaluator(case), time_limit=seconds)
+    program = Program(tracker.evaluator.network)
     linear, chosen = Linearization(program), program.positions("salinity", "running")
     x = program.low.copy()
 

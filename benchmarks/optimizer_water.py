@@ -16,10 +16,10 @@ import numpy as np
 import smbo
 from smbo.bench.tasks import FEASIBLE, WATER_BEST_KNOWN
 from smbo.triangle import Floats
-from wss.benchmark import paper_search
 from wss.bundled import example_path
 from wss.files import read_case
-from wss.problem import BoxProblem
+from wss.paper.benchmark import paper_search
+from wss.paper.problem import BoxProblem
 from wss.solving import solve
 
 EVALUATIONS = 200_000

@@ -18,11 +18,12 @@ import pandas as pd
 
 import wss
 from benchmarks.networks import random_plan
+from wss.analysis.diagnosis.elastic import Elastic, Terms
+from wss.analysis.diagnosis.impossibility import Impossibility
+from wss.analysis.diagnosis.slacks import Slacks
 from wss.case.schema import SUPPLY_TABLES, TABLES
-from wss.diagnosis.effort import Effort
-from wss.diagnosis.elastic import Elastic, Terms
-from wss.diagnosis.proof import blending_fails, unreachable_limit
-from wss.diagnosis.slacks import Slacks
+from wss.plan import outcome_of
+from wss.solvers.budget import Budget
 
 # For each kind of fault: its tables, its limit, the quantity behind it and the way it tightens.
 KINDS = {
@@ -198,14 +199,15 @@ def pinned(plan: wss.Plan) -> wss.Plan:
 
 def falsely_proven(plan: wss.Plan) -> bool:
     """Put each proof to a feasible plan's case, since `explain` would stop on finding a plan."""
-    slacks, effort = Slacks(plan._judge), Effort()
-    elastic = Elastic(slacks, effort)
+    evaluator, budget = outcome_of(plan).evaluator, Budget()
+    slacks, proofs = Slacks(evaluator), Impossibility(evaluator)
+    elastic = Elastic(slacks, budget, np.random.default_rng(0))
     water = elastic.quantities(Terms(np.ones(len(slacks)), slacks.room))
     return (
         water is None
         or water.bound > 1e-7
-        or unreachable_limit(elastic.network) is not None
-        or blending_fails(elastic.equations, effort, lambda: effort.work < 0.125)
+        or proofs.unreachable_limit is not None
+        or proofs.blending_fails(budget, lambda: budget.work < 0.125)
     )
 
 
@@ -213,7 +215,6 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--cases", type=int, default=6, help="infeasible cases of each kind")
     cases = parser.parse_args().cases
-    wss.build_model(random_plan(0).case)  # Keeps Pyomo's import out of the timings.
     results = pd.DataFrame(row for kind in KINDS for row in plant(kind, cases, 6 * cases))
     faulty = results[results["infeasible"]]
     counts = faulty.drop(columns=["seed", "seconds"]).groupby("kind", sort=False).sum()

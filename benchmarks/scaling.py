@@ -16,7 +16,7 @@ from pathlib import Path
 
 import wss
 from benchmarks.networks import random_plan
-from wss.plan import Improvement
+from wss.plan import Improvement, outcome_of
 
 SIZES = ("250x4", "1000x4", "4000x4", "250x30", "250x120", "4000x120")
 TIME_LIMIT = 300
@@ -52,7 +52,7 @@ def _first_feasible(case: wss.Case) -> str:
 def measure(size: str) -> str:
     pipes, periods = map(int, size.split("x"))
     drawn = random_plan(1, pipes=pipes, periods=periods, on_off=False)
-    decisions = [values.T for values in drawn._decisions]
+    decisions = [values.T for values in outcome_of(drawn).decisions]
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch) / "case"
         wss.write_case(drawn.case, folder)

@@ -29,8 +29,8 @@ def brief_and_elsewhere(request, tmp_path, monkeypatch):
     most = 1500 if "tutorial" in request.node.name or "tariff" in request.node.name else 400
     original = Tracker.__init__
 
-    def capped(self, judge, *, evaluations=None, **options):
-        original(self, judge, evaluations=min(evaluations or most, most), **options)
+    def capped(self, evaluator, *, evaluations=None, **options):
+        original(self, evaluator, evaluations=min(evaluations or most, most), **options)
 
     monkeypatch.setattr(Tracker, "__init__", capped)
     monkeypatch.chdir(tmp_path)

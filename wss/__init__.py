@@ -10,17 +10,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from wss.analysis.checking import Check, check
+    from wss.analysis.diagnosis.explanation import Explanation, explain
+    from wss.analysis.pricing.prices import Prices, prices
+    from wss.analysis.proving import Proof, prove
     from wss.bundled import example_path
     from wss.case import Case, CaseError
-    from wss.checking import Check, check
-    from wss.diagnosis import Explanation, explain
     from wss.files import read_case, write_case
-    from wss.matrices import dilution_matrix, flow_vectors, graph_matrix
-    from wss.model.pyomo_model import build_model
+    from wss.model.pyomo import build_model
+    from wss.paper.matrices import dilution_matrix, flow_vectors, graph_matrix
+    from wss.paper.problem import BoxProblem
     from wss.plan import Plan, simulate
-    from wss.pricing import Prices, prices
-    from wss.problem import BoxProblem
-    from wss.proof import Proof, prove
     from wss.report import write_report
     from wss.results import read_plan, write_results
     from wss.solving import solve
@@ -31,15 +31,15 @@ if TYPE_CHECKING:
 _MODULES = {
     "bundled": ("example_path",),
     "case": ("Case", "CaseError"),
-    "checking": ("Check", "check"),
-    "diagnosis": ("Explanation", "explain"),
+    "analysis.checking": ("Check", "check"),
+    "analysis.diagnosis.explanation": ("Explanation", "explain"),
     "files": ("read_case", "write_case"),
-    "matrices": ("dilution_matrix", "flow_vectors", "graph_matrix"),
-    "model.pyomo_model": ("build_model",),
+    "paper.matrices": ("dilution_matrix", "flow_vectors", "graph_matrix"),
+    "model.pyomo": ("build_model",),
     "plan": ("Plan", "simulate"),
-    "pricing": ("Prices", "prices"),
-    "problem": ("BoxProblem",),
-    "proof": ("Proof", "prove"),
+    "analysis.pricing.prices": ("Prices", "prices"),
+    "paper.problem": ("BoxProblem",),
+    "analysis.proving": ("Proof", "prove"),
     "report": ("write_report",),
     "results": ("read_plan", "write_results"),
     "solving": ("solve",),

@@ -2,26 +2,26 @@
 
 from __future__ import annotations
 
-import math
-import numbers
-import signal
-import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 
-from threadpoolctl import threadpool_limits
+import numpy as np
 
+from wss.analysis.diagnosis.closest import closest_plan
 from wss.case import Case
-from wss.model.bounds import search_ceilings
-from wss.plan import ConstraintFunction, CostFunction, Improvement, Plan, make_judge, plan_of
-from wss.solvers.circling import cancel_circling
-from wss.solvers.search import run_adaptive, run_classic
-from wss.solvers.tracker import Tracker
+from wss.model.build import ceilings
+from wss.options import validate_options
+from wss.plan import ConstraintFunction, CostFunction, Improvement, Plan, make_evaluator, plan_of
+from wss.solvers.cycles import cancel_cycles
+from wss.solvers.descent import FAR
+from wss.solvers.exact import NoWater
+from wss.solvers.hybrid import run_hybrid
+from wss.solvers.multistart import run_ipopt
+from wss.solvers.population import run_adaptive, run_classic
+from wss.solvers.tracker import Tracker, supervised
 
-METHODS = ("hybrid", "smbo", "smbo-classic", "ipopt")
-# While no plan is feasible, this share of the budget is kept for finding the closest one.
-_RELAXATION_SHARE = 0.2
-_ENDLESS = 500
+# While no plan is feasible, the rest of the budget is kept for finding the closest one.
+_SEARCH_SHARE = 0.8
 
 
 def solve(
@@ -46,96 +46,69 @@ def solve(
     """
     validate_options(method, seed, evaluations, time_limit)
     tracker = Tracker(
-        make_judge(case, extra_cost, constraints),
+        make_evaluator(case, extra_cost, constraints),
         evaluations=evaluations,
         time_limit=time_limit,
         progress=progress,
     )
-    if method == "ipopt" and tracker.judge.own_terms is not None:
+    if method == "ipopt" and tracker.evaluator.own_terms is not None:
         raise ValueError("Ipopt cannot see extra_cost or constraints; use 'hybrid' or 'smbo'")
     with supervised(tracker):
         if method in ("smbo", "smbo-classic"):
             variables = (run_adaptive if method == "smbo" else run_classic)(tracker, seed)
             stopped = tracker.limit_reached() or "completed"
         else:
-            variables, stopped = _solve_with_model(tracker, method, seed)
+            variables, stopped = _solve_program(tracker, method, seed)
+        _keep_stores_above_empty(tracker)
         if method != "smbo-classic":
-            cancel_circling(tracker)
+            cancel_cycles(tracker)
     assert tracker.best is not None
     _refuse_endless_profit(tracker)
     run = tracker.record(method, int(seed), variables, stopped)
-    return plan_of(tracker.judge, tracker.best, run)
+    return plan_of(tracker.evaluator, tracker.best, run)
 
 
-def _solve_with_model(tracker: Tracker, method: str, seed: int) -> tuple[int, str]:
-    """Run a method that needs Pyomo and casadi. Return its variables and why it stopped."""
-    from wss.diagnosis import closest_plan
-    from wss.diagnosis.proof import unreachable_limit
-    from wss.solvers.hybrid import run_hybrid
-    from wss.solvers.multistart import run_ipopt
-
-    tracker.impossible = unreachable_limit(tracker.judge.network) is not None
-    with tracker.keeping_back(_RELAXATION_SHARE):
+def _solve_program(tracker: Tracker, method: str, seed: int) -> tuple[int, str]:
+    """Run a method on the case's program. Return its variables and why it stopped."""
+    tracker.share, variables = _SEARCH_SHARE, 0
+    with suppress(NoWater):
         variables = (run_hybrid if method == "hybrid" else run_ipopt)(tracker, seed)
-        stopped = tracker.limit_reached()
+    stopped, tracker.share = tracker.limit_reached(), 1.0
     if not tracker.score.feasible:
-        tracker.impossible = False
-        with tracker.stage("relaxation"):
-            if (closest := closest_plan(tracker, seed)) is not None:
-                tracker.offer(closest, insist=True)
-        if tracker.score.feasible and method == "hybrid" and not tracker.should_stop():
-            run_hybrid(tracker, seed)
+        with tracker.stage("closest plan"):
+            impossible = closest_plan(tracker, seed)
+        if tracker.score.feasible and method == "hybrid" and not tracker.spent:
+            variables = run_hybrid(tracker, seed)
         stopped = tracker.limit_reached() or (None if tracker.score.feasible else stopped)
+        stopped = "impossible" if impossible and not tracker.interrupted else stopped
+    if tracker.optimal and not tracker.interrupted:
+        return variables, "optimal"
     return variables, stopped or ("converged" if tracker.converged else "completed")
+
+
+def _keep_stores_above_empty(tracker: Tracker) -> None:
+    """A plan that takes water which is not there is no answer, however little else it breaks."""
+    evaluator = tracker.evaluator
+    if tracker.best is not None and not tracker.score.feasible:
+        state, net = evaluator.simulator.run(tracker.best), evaluator.network
+        height = state["level"][:, :, 0] - net.get("aquifers", "level_bottom")
+        stored = np.append(state["volume"], height * net.get("aquifers", "storativity_area"))
+        if (stored < -net.speck).any():
+            with tracker.stage("closest plan"):
+                tracker.offer(evaluator.at_rest(), insist=True)
 
 
 def _refuse_endless_profit(tracker: Tracker) -> None:
     """With a negative price, a flow far beyond any use means that no plan is cheapest."""
-    net = tracker.judge.network
-    if tracker.best is None or not (net.has_revenue and tracker.score.feasible):
+    net = tracker.evaluator.network
+    if tracker.best is None or tracker.bound is not None or not tracker.score.feasible:
         return
-    endless = (tracker.best.flow > _ENDLESS * (search_ceilings(net).flow + 1)).any(axis=1)
-    if endless.any():
+    if (np.abs(tracker.best.flow) < FAR * net.volume / 2).all():
+        return
+    usual = ceilings(tracker.evaluator)["flow"] + net.volume
+    if (endless := (np.abs(tracker.best.flow) > FAR * usual / 2).any(axis=1)).any():
         pipe = net.pipe_ids[endless.argmax()]
         raise ValueError(
             f'the cost has no floor: with a negative unit_cost, pipe "{pipe}" '
             "earns more the more it carries; give it a flow_max"
         )
-
-
-def validate_options(
-    method: str, seed: int, evaluations: int | None, time_limit: float | None
-) -> None:
-    if method not in METHODS:
-        raise ValueError(f"there is no method {method!r}; choose from {', '.join(METHODS)}")
-    if not isinstance(seed, numbers.Integral) or seed < 0:
-        raise ValueError(f"the seed must be a whole number of at least 0, not {seed!r}")
-    if evaluations is not None and (
-        not isinstance(evaluations, numbers.Integral) or evaluations < 1
-    ):
-        raise ValueError(f"evaluations must be a whole number of at least 1, not {evaluations!r}")
-    if time_limit is not None and not 0 < time_limit <= math.inf:
-        raise ValueError(f"the time limit must be above 0 seconds, not {time_limit!r}")
-
-
-@contextmanager
-def supervised(tracker: Tracker) -> Iterator[None]:
-    """Run on one thread, so that sums repeat exactly, and let Ctrl-C stop the tracker's run.
-
-    A second Ctrl-C raises as usual. A program's own handler is left in place.
-    """
-
-    def interrupt(*_: object) -> None:
-        tracker.interrupted = True
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-
-    in_main_thread = threading.current_thread() is threading.main_thread()
-    ours = in_main_thread and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    if ours:
-        signal.signal(signal.SIGINT, interrupt)
-    try:
-        with threadpool_limits(1):
-            yield
-    finally:
-        if ours:
-            signal.signal(signal.SIGINT, signal.default_int_handler)

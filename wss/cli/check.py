@@ -12,9 +12,9 @@ from wss.cli import common, display
 from wss.cli.prices import same_folder
 
 if TYPE_CHECKING:
-    from wss.checking import Check
+    from wss.analysis.checking import Check
+    from wss.analysis.proving import Proof
     from wss.plan import Plan
-    from wss.proof import Proof
 
 _VERDICTS = {
     "agrees": ("The check agrees: Ipopt found no better plan. That is no global proof.", 0),
@@ -51,9 +51,9 @@ def check(
 ) -> None:
     """Recompute a plan, and set it beside Ipopt's: from that plan, and independently."""
     import wss
-    from wss.proof.scip import require_scip
+    from wss.options import validate_options
     from wss.results import check_destination, read_summary
-    from wss.solving import validate_options
+    from wss.solvers.scip import require_scip
 
     def share(part: float) -> float | None:
         """A part of the time that is left."""

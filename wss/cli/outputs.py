@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 
 import wss
-import wss.solvers.program  # prices need it; loaded now, its seconds come off the search's time
+from wss.case.schema import ID_TABLES
 from wss.cli.common import STARTED, say
 from wss.report import report_files
 
@@ -22,7 +22,7 @@ class Clock:
 
     def __init__(self, case: wss.Case, time_limit: float | None) -> None:
         self._limit = time_limit or math.inf
-        self._rows = (len(case.graph) + len(case.ids("pipes"))) * len(case.periods)
+        self._rows = sum(len(case.ids(table)) for table in ID_TABLES) * len(case.periods)
 
     def _left_before_writing(self, further_work: float = 0) -> float:
         elapsed = time.monotonic() - STARTED

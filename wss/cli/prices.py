@@ -13,8 +13,8 @@ from wss.cli import common, display
 if TYPE_CHECKING:
     import pandas as pd
 
+    from wss.analysis.pricing.prices import Prices
     from wss.plan import Plan
-    from wss.pricing import Prices
 
 _MOST_ROWS = 10
 
@@ -29,8 +29,8 @@ def prices(
 ) -> None:
     """Show what water costs at the margin, and which limits cost the most."""
     import wss
+    from wss.options import validate_options
     from wss.results import check_destination
-    from wss.solving import validate_options
 
     validate_options("ipopt", 0, None, time_limit)
     loaded = wss.read_case(case)

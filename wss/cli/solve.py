@@ -23,8 +23,8 @@ def solve(
     """Find the least-cost plan, and write its tables and report."""
     import wss
     from wss.cli.outputs import Clock, write_outputs
+    from wss.options import validate_options
     from wss.results import check_destination
-    from wss.solving import validate_options
 
     validate_options(method, seed, evaluations, time_limit)
     loaded = wss.read_case(case)

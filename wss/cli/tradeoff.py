@@ -30,7 +30,7 @@ def tradeoff(
 ) -> None:
     """Draw cost against delivered salinity, and against the water left in storage."""
     import wss
-    from wss.solving import validate_options
+    from wss.options import validate_options
     from wss.studies.tradeoffs import check_tradeoff_folder
 
     validate_options("hybrid", seed, evaluations, time_limit)

@@ -1,1 +1,1 @@
-"""The physics of a case: a NumPy simulator, its reductions, and the Pyomo model."""
+"""The physics of a case, stated twice: as a simulator, and as one algebraic program."""

@@ -1,128 +1,167 @@
-"""Full mixing: each node's salinity from the water and salt that reach it."""
+"""Full mixing: each node's concentration from the water and the mass that reach it.
+
+For each node and step, water × concentration = its own mass + Σ carried × the tail's
+concentration, over the links into it. A lagged link takes the tail's from the step before.
+"""
 
 from __future__ import annotations
 
-import networkx as nx
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from wss.model.network import Floats, Indices, Network, operator
+from wss.model.arrays import Floats, Indices, Mask, Records, apply, default, matrix, operator
+from wss.model.steps import Steps
 
-# Added to each node's water, so that a dry node divides cleanly.
+#: The share of a node's water that is pure, so that water which only circles has a solution.
 TRACE = 1e-13
-# Only an emptied store gets near this; it keeps such a plan's numbers finite.
-SALINITY_CEILING = 1e9
-_LARGEST_DENSE_LOOP = 32
-_MOST_STAGES = 60
-_UNKNOWNS_PER_FACTORIZATION = 20_000
+_LARGEST_DENSE_LOOP, _MOST_STAGES = 32, 60
+_UNKNOWNS_PER_FACTORIZATION = 4000
+# Going through a period by itself takes about as long as factorizing so many unknowns.
+_UNKNOWNS_PER_PERIOD = 30
 
 
-def _selector(indices: Indices) -> slice | Indices:
-    """A slice where the indices run on, since a slice needs no copy."""
-    if len(indices) and (np.diff(indices) == 1).all():
-        return slice(int(indices[0]), int(indices[-1]) + 1)
-    return indices
+@dataclass
+class Links(Records):
+    tail: Indices
+    head: Indices
+    lagged: Mask = default(False)
+
+
+@dataclass
+class Mixture:
+    """One constituent in a population. Arrays are (nodes or links, steps, plans)."""
+
+    water: Floats
+    carried: Floats
+    mass: Floats
+    #: Each node's concentration before the first step: (nodes, 1, 1).
+    initial: Floats
+    #: Only an emptied store gets near this; it keeps such a plan's numbers finite.
+    ceiling: float
+    concentration: Floats
 
 
 class _Stage:
-    """Nodes whose salinities are found together, once those upstream are known."""
+    """Nodes whose concentrations are found together, once those upstream are known."""
 
-    def __init__(self, network: Network, members: list[int]) -> None:
-        nodes = np.array(sorted(members), dtype=np.intp)
-        local = np.full(len(network.node_ids), -1)
-        local[nodes] = np.arange(len(nodes))
-        arrives, starts_inside = local[network.head] >= 0, local[network.tail] >= 0
-        feeds = np.flatnonzero(arrives & ~starts_inside)
-        self.size = len(nodes)
-        self.nodes = _selector(nodes)
-        self.mixers = _selector(nodes - network.mixers.start)
-        self.feeds, self.feed_tails = _selector(feeds), network.tail[feeds]
-        self.gather = operator(network.entering[nodes][:, feeds])
-        self.reservoirs = nodes[nodes < network.reservoirs.stop] - network.reservoirs.start
-        self.inner = np.flatnonzero(arrives & starts_inside)
-        self.inner_heads = local[network.head[self.inner]]
-        self.inner_tails = local[network.tail[self.inner]]
-        entries = self.inner_heads * self.size + self.inner_tails
-        self.entries, slots = np.unique(entries, return_inverse=True)
-        self.merge_parallel = operator(
-            sparse.csr_array(
-                (np.ones(len(slots)), (slots, np.arange(len(slots)))),
-                shape=(len(self.entries), len(slots)),
-            )
+    def __init__(self, links: Links, members: Mask, steps: Steps) -> None:
+        self._steps, self._nodes = steps, np.flatnonzero(members)
+        self._size, local = len(self._nodes), np.cumsum(members) - 1
+        arrives, inside = members[links.head], members[links.tail]
+
+        def group(which: Mask) -> tuple[Indices, Indices, object]:
+            numbers = np.flatnonzero(which)
+            shape = self._size, len(numbers)
+            gather = matrix(1, local[links.head[numbers]], np.arange(len(numbers)), shape)
+            return numbers, links.tail[numbers], operator(gather)
+
+        feeds = arrives & ~inside
+        self._feeds = [
+            (lag, *group(feeds & (links.lagged == lag)))
+            for lag in (False, True)
+            if (feeds & (links.lagged == lag)).any()
+        ]
+        self._inner = np.flatnonzero(arrives & inside)
+        inner = links[self._inner]
+        self._links = Links(local[inner.tail], local[inner.head], inner.lagged)
+        self._stored = group(arrives & inside & links.lagged)
+        self._loops = self._links[~inner.lagged]
+        # Only an overdrawn aquifer goes below zero, and loops do not pass that on.
+        self._sign = (
+            0 if len(self._loops) and not (inner.lagged & (inner.tail != inner.head)).any() else -1
         )
 
-    def solve_loops(self, arriving: Floats, water: Floats, salt: Floats) -> Floats:
-        links = self.merge_parallel @ arriving[self.inner]
-        solve = self._solve_dense if self.size <= _LARGEST_DENSE_LOOP else self._solve_sparse
+    def solve(self, mix: Mixture) -> None:
+        mass, water = mix.mass[self._nodes], mix.water[self._nodes]
+        for lag, numbers, tails, gather in self._feeds:
+            arriving = mix.concentration[tails]
+            if lag:
+                arriving = self._steps.before(arriving, mix.initial[tails])
+            arriving *= mix.carried[numbers]
+            mass += apply(gather, arriving)
+        if not len(self._inner):
+            mix.concentration[self._nodes] = mass / water
+            return
+        few = mass.size < _UNKNOWNS_PER_PERIOD * len(self._steps.generations)
+        large = len(self._loops) and self._size > _LARGEST_DENSE_LOOP
+        solve = self._factorize if few or large else self._step_through
         try:
-            # The relative trace keeps water that only circles from making the system singular.
-            salinity = solve(links, water * (1 + TRACE), salt)
+            solve(mix, water * (1 + TRACE) if len(self._loops) else water, mass)
         except (np.linalg.LinAlgError, RuntimeError):
-            # Only an overdrawn reservoir in a loop gets here; dominance makes it solvable.
-            salinity = solve(links, water + links.sum(axis=0), salt)
-        return np.clip(salinity, 0, SALINITY_CEILING)
+            # Only an overdrawn store in a loop gets here; dominance makes it solvable.
+            solve(mix, water + np.abs(mix.carried[self._inner]).sum(axis=0), mass)
 
-    def _solve_dense(self, links: Floats, water: Floats, salt: Floats) -> Floats:
-        matrix = np.zeros((self.size**2, water.shape[1]))
-        matrix[:: self.size + 1] = water
-        matrix[self.entries] -= links
-        stacked = matrix.T.reshape(-1, self.size, self.size)
-        return np.linalg.solve(stacked, salt.T[:, :, None])[:, :, 0].T
+    def _step_through(self, mix: Mixture, water: Floats, mass: Floats) -> None:
+        """Period by period, for the whole population at once."""
+        numbers, tails, gather = self._stored
+        kept, tails = mix.carried[numbers], np.searchsorted(self._nodes, tails)
+        circling = mix.carried[self._inner[~self._links.lagged]]
+        found, parent = np.empty_like(mass), self._steps.parent
+        for steps in self._steps.generations if len(numbers) else [slice(0, len(parent))]:
+            before = found[tails[:, None], parent[steps]] if steps.start else None
+            before = mix.initial[self._nodes[tails]] if before is None else before
+            total = mass[:, steps] + apply(gather, kept[:, steps] * before)
+            if len(self._loops):
+                system = np.zeros((self._size, *total.shape))
+                system[np.diag_indices(self._size)] = water[:, steps]
+                np.subtract.at(system, (self._loops.tail, self._loops.head), circling[:, steps])
+                total = np.linalg.solve(system.T, total.T[..., None])[..., 0].T
+            else:
+                total /= water[:, steps]
+            total.clip(self._sign * mix.ceiling, mix.ceiling, found[:, steps])
+        mix.concentration[self._nodes] = found
 
-    def _solve_sparse(self, links: Floats, water: Floats, salt: Floats) -> Floats:
-        diagonal = np.arange(self.size)
-        rows = np.concatenate([diagonal, self.entries // self.size])
-        columns = np.concatenate([diagonal, self.entries % self.size])
-        salinity = np.empty_like(salt)
-        step = max(1, _UNKNOWNS_PER_FACTORIZATION // self.size)
-        for start in range(0, water.shape[1], step):
-            part = slice(start, start + step)
-            data = np.concatenate([water[:, part], -links[:, part]]).T
-            shift = self.size * np.arange(len(data))[:, None]
-            positions = (rows + shift).ravel(), (columns + shift).ravel()
-            blocks = sparse.csc_array((data.ravel(), positions))
-            blocks.eliminate_zeros()
-            solution = splu(blocks, panel_size=1, relax=1).solve(salt[:, part].T.ravel())
-            salinity[:, part] = solution.reshape(-1, self.size).T
-        return salinity
+    def _factorize(self, mix: Mixture, water: Floats, mass: Floats) -> None:
+        """Plan by plan, as one sparse system for each run of steps."""
+        links, size, count = self._links, self._size, len(self._steps)
+        run = max(1, _UNKNOWNS_PER_FACTORIZATION // size)
+        for plan in range(mass.shape[2]):
+            carried = mix.carried[self._inner, :, plan]
+            # The last row stands for the step before the first.
+            found = np.vstack([np.zeros((count, size)), mix.initial[self._nodes, 0, 0]])
+            for first in range(0, count, run):
+                steps = np.arange(first, min(first + run, count))
+                link, at = np.nonzero(carried[:, steps])
+                when = np.where(links.lagged[link], self._steps.parent[at + first], at + first)
+                rows, amounts = at * size + links.head[link], carried[link, at + first]
+                known = amounts * found[when, links.tail[link]]
+                total = mass[:, steps, plan].T.ravel() + np.bincount(rows, known, len(steps) * size)
+                columns = np.where(when < first, -1, (when - first) * size + links.tail[link])
+                system = sparse.diags_array(water[:, steps, plan].T.ravel())
+                system = system - matrix(amounts, rows, columns, system.shape)
+                solved = splu(sparse.csc_array(system), panel_size=1, relax=1).solve(total)
+                found[steps] = (
+                    np.nan_to_num(solved)
+                    .clip(self._sign * mix.ceiling, mix.ceiling)
+                    .reshape(-1, size)
+                )
+            mix.concentration[self._nodes, :, plan] = found[:-1].T
 
 
 class Mixer:
-    """Sweeps the network downstream, solving a linear system only where pipes form loops."""
+    """Sweeps the network downstream, solving equations only where water circles or is stored."""
 
-    def __init__(self, network: Network) -> None:
-        mixers = range(network.mixers.start, network.mixers.stop)
-        graph = nx.DiGraph()
-        graph.add_nodes_from(mixers)
-        ends = zip(network.tail.tolist(), network.head.tolist(), strict=True)
-        graph.add_edges_from((tail, head) for tail, head in ends if tail in mixers)
-        condensed = nx.condensation(graph)
-        groups = [
-            [node for part in generation for node in condensed.nodes[part]["members"]]
-            for generation in nx.topological_generations(condensed)
-        ]
-        if len(groups) > _MOST_STAGES:
-            groups = [list(mixers)]
-        self._stages = [_Stage(network, group) for group in groups]
+    def __init__(self, links: Links, nodes: int, steps: Steps) -> None:
+        graph = matrix(1, links.tail, links.head, (nodes, nodes))
+        count, part = connected_components(graph, connection="strong")
+        between = part[links.tail] != part[links.head]
+        tails, heads = part[links.tail[between]], part[links.head[between]]
+        depth, coupled = np.zeros(count, dtype=np.intp), np.isin(part, part[links.head[~between]])
+        # A network too deep for stages is solved in one go, after the nodes that nothing feeds.
+        stage = 1 * np.isin(np.arange(nodes), links.head)
+        for _ in range(_MOST_STAGES):
+            before = depth.copy()
+            np.maximum.at(depth, heads, before[tails] + 1)
+            if (depth == before).all():
+                # Nodes that need no equations are quicker apart from those that do.
+                stage = 2 * depth[part] + coupled
+                break
+        self._stages = [_Stage(links, stage == number, steps) for number in np.unique(stage)]
 
-    def mix(
-        self, arriving: Floats, water: Floats, salinity: Floats, stored_salt: Floats | None = None
-    ) -> None:
-        """Fill in the mixing nodes' rows of `salinity`, whose supply rows are set.
-
-        Columns are independent. `water` is each mixing node's total, and is positive.
-        """
+    def mix(self, mixture: Mixture) -> None:
         for stage in self._stages:
-            carried = salinity.take(stage.feed_tails, axis=0)
-            carried *= arriving[stage.feeds]
-            salt = stage.gather @ carried
-            if stored_salt is not None:
-                salt[: len(stage.reservoirs)] += stored_salt[stage.reservoirs]
-            if len(stage.inner):
-                salinity[stage.nodes] = stage.solve_loops(arriving, water[stage.mixers], salt)
-            elif isinstance(stage.nodes, slice):
-                np.divide(salt, water[stage.mixers], salinity[stage.nodes])
-            else:
-                salt /= water[stage.mixers]
-                salinity[stage.nodes] = salt
+            stage.solve(mixture)

@@ -1,4 +1,4 @@
-"""A case as numbered nodes and pipes with parameter arrays."""
+"""A case as numbered nodes and pipes, with parameter arrays and its own typical sizes."""
 
 from __future__ import annotations
 
@@ -6,142 +6,153 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy import sparse
-from scipy.sparse.csgraph import breadth_first_order
 
 from wss.case import Case
+from wss.case.schema import NODE_TABLES, SUPPLY_TABLES, TABLES
+from wss.model.arrays import Floats, Indices, matrix
+from wss.model.steps import Steps
 
-Floats = NDArray[np.floating[Any]]
-Indices = NDArray[np.intp]
-
-SUPPLY_TABLES = ("sources", "aquifers", "plants")
-NODE_TABLES = (*SUPPLY_TABLES, "reservoirs", "junctions", "zones")
-FRICTION_EXPONENT = 2.852
-# A limit may be off by this share of max(1, its size); a supply below it counts as off.
+#: A limit may be off by this share of its size.
 TOLERANCE = 1e-6
-# A node with no more water than this, in MCM, has no salinity.
-DRY = 1e-9
-_DENSE_ENTRIES = 4096
+_VOLUMES = ("flow_min", "flow_max", "inflow", "recharge", "volume_initial")
+_CONCENTRATIONS = ("{}", "{}_initial", "recharge_{}", "inflow_{}", "feed_{}")
 
 
-def operator(matrix: Any) -> Any:
-    """Return the matrix in the form that multiplies fastest: dense if small, else CSR."""
-    matrix = sparse.csr_array(matrix)
-    return matrix.toarray() if matrix.shape[0] * matrix.shape[1] <= _DENSE_ENTRIES else matrix
+def _positive(*arrays: Floats) -> Floats:
+    values = np.abs(np.concatenate([array.ravel() for array in arrays]))
+    return values[(values > 0) & (values < np.inf)]
 
 
-def multiply_into(matrix: Any, values: Floats, out: Floats) -> None:
-    """`out[:] = matrix @ values` for an `operator`, without a copy where it is dense."""
-    if isinstance(matrix, np.ndarray):
-        np.matmul(matrix, values, out=out)
-    else:
-        out[:] = matrix @ values
+def typical(*arrays: Floats) -> float:
+    """The median size of the values that are neither zero nor infinite; 0 if there are none."""
+    values = _positive(*arrays)
+    return float(np.median(values)) if len(values) else 0.0
 
 
 class Network:
-    """Nodes are numbered table by table, so each kind is a slice.
+    """Owners are numbered table by table: the nodes, and then the pipes.
 
-    Parameter arrays have the shape (nodes or pipes, periods).
+    Parameter arrays have the shape (owners, steps).
     """
 
-    def __init__(self, case: Case) -> None:
-        self.case = case
-        self.periods = len(case.periods)
-        self.pipe_ids = case.ids("pipes")
-        self.node_ids = tuple(name for table in NODE_TABLES for name in case.ids(table))
-        self.pipe_index = {name: i for i, name in enumerate(self.pipe_ids)}
-        self.node_index = {name: i for i, name in enumerate(self.node_ids)}
-        ends = np.cumsum([0, *(len(case.ids(table)) for table in NODE_TABLES)]).tolist()
-        self.sources, self.aquifers, self.plants, self.reservoirs, self.junctions, self.zones = map(
-            slice, ends, ends[1:]
-        )
-        self.supplies = slice(0, self.plants.stop)
-        self.mixers = slice(self.reservoirs.start, self.zones.stop)
-        self.passages = slice(self.junctions.start, self.zones.stop)
-        self.tail = np.array([self.node_index[a] for a, _ in case.pipe_ends], dtype=np.intp)
-        self.head = np.array([self.node_index[b] for _, b in case.pipe_ends], dtype=np.intp)
-        years = np.array([year for year, _ in case.periods], dtype=float)
-        self.discount = (1 + case.discount_rate) ** (years[0] - years)
+    def __init__(self, case: Case, steps: Steps | None = None) -> None:
+        self.case, self.steps = case, steps or Steps.chain(case)
+        self.constituents: tuple[str, ...] = ("salinity",)
+        self._tables = (*NODE_TABLES, "pipes")
+        self.ids = tuple(name for table in self._tables for name in case.ids(table))
+        self.index = {name: i for i, name in enumerate(self.ids)}
+        ends = np.cumsum([0, *(len(case.ids(table)) for table in self._tables)]).tolist()
+        self._spans = dict(zip(self._tables, map(slice, ends, ends[1:]), strict=False))
+        self._spans["supplies"] = slice(0, self._spans[SUPPLY_TABLES[-1]].stop)
+        self.node_count = self._spans["pipes"].start
+        self._spans["nodes"] = slice(0, self.node_count)
+        self.node_ids, self.pipe_ids = self.ids[: self.node_count], case.ids("pipes")
+        pairs = [[self.index[end] for end in pipe] for pipe in case.pipe_ends]
+        self.tail, self.head = np.array(pairs, dtype=np.intp).reshape(-1, 2).T.copy()
         self._columns: dict[tuple[str, str], Floats] = {}
 
+    def span(self, table: str) -> slice:
+        """The numbers of one table's owners, or of all "supplies" or "nodes"."""
+        return self._spans[table]
+
+    def owners(self, *tables: str) -> Indices:
+        return np.concatenate([np.arange(len(self.ids))[self.span(table)] for table in tables])
+
+    def has(self, table: str, column: str) -> bool:
+        return column in TABLES[table].columns
+
     def get(self, table: str, column: str) -> Floats:
-        """A column of one table, or of the three supply tables as "supplies"."""
+        """A column of one table, or of all "supplies"."""
         if (table, column) not in self._columns:
             tables = SUPPLY_TABLES if table == "supplies" else (table,)
             values = np.concatenate([self.case.values(name, column).T for name in tables])
-            self._columns[table, column] = np.ascontiguousarray(values)
+            self._columns[table, column] = values.take(self.steps.period, axis=1)
         return self._columns[table, column]
 
-    def _by_node(self, column: str, default: float, tables: tuple[str, ...]) -> Floats:
-        values = np.full((len(self.node_ids), self.periods), default)
-        for table in tables:
-            values[getattr(self, table)] = self.get(table, column)
+    def by_node(self, column: str, otherwise: float = 0.0) -> Floats:
+        """A column for every node, from the tables that have it."""
+        values = np.full((self.node_count, len(self.steps)), otherwise)
+        for table in NODE_TABLES:
+            if self.has(table, column):
+                values[self.span(table)] = self.get(table, column)
         return values
+
+    def _everywhere(self, *columns: str) -> list[Floats]:
+        return [self.get(t, c) for t in self._tables for c in columns if self.has(t, c)]
+
+    @cached_property
+    def _sizes(self) -> tuple[float, float]:
+        if len(demands := _positive(self.demand)):
+            return float(demands.mean()), float(demands.max())
+        return (typical(*self._everywhere(*_VOLUMES)) or 1.0,) * 2
+
+    @property
+    def volume(self) -> float:
+        """A typical amount of water in one step."""
+        return self._sizes[0]
+
+    @property
+    def volume_floor(self) -> float:
+        """An amount below this is held to the tolerance as if it were this large."""
+        return min(1.0, self._sizes[1])
+
+    @property
+    def speck(self) -> float:
+        """A supply below this is off, and a shortage below it is none."""
+        return TOLERANCE * self.volume_floor
+
+    @property
+    def dry(self) -> float:
+        """A node with no more water than this has no concentration."""
+        return 1e-3 * self.speck
+
+    @cached_property
+    def cost(self) -> float:
+        """What a typical volume costs."""
+        prices = self._everywhere("unit_cost", "levy_base")
+        return self.volume * (
+            typical(*prices) or typical(*self._everywhere("shortage_cost")) or 1.0
+        )
+
+    def given(self, constituent: str) -> Floats:
+        """The concentrations above zero that the case gives its waters."""
+        return _positive(*self._everywhere(*(c.format(constituent) for c in _CONCENTRATIONS)))
+
+    def concentration(self, constituent: str) -> float:
+        """A typical concentration: that of the limits, or else of the waters."""
+        limits = self._everywhere(f"{constituent}_min", f"{constituent}_max")
+        # A limit far above any water stands for none.
+        most = 100 * self.given(constituent).max(initial=0)
+        usual = typical(*(values[values <= most] for values in limits))
+        return usual or typical(self.given(constituent)) or typical(*limits) or 1.0
 
     @cached_property
     def demand(self) -> Floats:
-        return self._by_node("demand", 0.0, ("zones",))
+        return self.by_node("demand")
 
     @cached_property
     def shortage_max(self) -> Floats:
         """The demand that may go unmet: all of it where shortage has a price, else none."""
-        return np.where(
-            np.isnan(self._by_node("shortage_cost", np.nan, ("zones",))), 0, self.demand
-        )
-
-    @cached_property
-    def salinity_limits(self) -> tuple[Floats, Floats]:
-        tables = ("aquifers", "reservoirs", "junctions", "zones")
-        low = self._by_node("salinity_min", 0.0, tables)
-        return low, self._by_node("salinity_max", np.inf, tables)
+        return np.where(np.isnan(self.by_node("shortage_cost", np.nan)), 0, self.demand)
 
     @cached_property
     def efficiency(self) -> Floats:
         return 1 - self.get("pipes", "loss")
 
     @cached_property
-    def switched(self) -> NDArray[np.bool_]:
-        """Where a supply has an on/off decision."""
-        return (self.get("supplies", "running_min") > 0) | (
-            self.get("supplies", "running_cost") > 0
-        )
-
-    @cached_property
-    def has_revenue(self) -> bool:
-        return any((self.get(table, "unit_cost") < 0).any() for table in ("pipes", "supplies"))
-
-    @cached_property
     def leaving(self) -> Any:
         """Sparse (nodes, pipes): sums the flows out of each node."""
-        return self._incidence(self.tail)
+        return self.incidence(self.tail)
 
     @cached_property
     def entering(self) -> Any:
         """Sparse (nodes, pipes): sums the flows into each node."""
-        return self._incidence(self.head)
+        return self.incidence(self.head)
 
-    def _incidence(self, nodes: Indices) -> Any:
-        shape = len(self.node_ids), len(nodes)
-        return sparse.csr_array((np.ones(len(nodes)), (nodes, np.arange(len(nodes)))), shape=shape)
-
-    def reached(self, starts: Indices, open_pipes: NDArray[np.bool_]) -> NDArray[np.bool_]:
-        """The nodes that water from `starts` can get to along the open pipes."""
-        root = len(self.node_ids)
-        tails = np.concatenate([self.tail[open_pipes], np.full(len(starts), root)])
-        heads = np.concatenate([self.head[open_pipes], starts])
-        graph = sparse.csr_array((np.ones(len(tails)), (tails, heads)), shape=(root + 1, root + 1))
-        found = np.zeros(root + 1, dtype=bool)
-        found[breadth_first_order(graph, root, return_predecessors=False)] = True
-        return found[:root]
-
-    @cached_property
-    def fed(self) -> NDArray[np.bool_]:
-        """The nodes that some supply or reservoir can reach."""
-        return self.reached(np.arange(self.reservoirs.stop), np.ones(len(self.tail), dtype=bool))
+    def incidence(self, nodes: Indices) -> Any:
+        return matrix(1, nodes, np.arange(len(nodes)), (self.node_count, len(nodes)))
 
     def lowest(self, table: str, quantity: str) -> Floats:
         """The floor of a level or a volume, with its final minimum in the last period."""
-        floor = self.get(table, f"{quantity}_min").copy()
-        floor[:, -1] = np.fmax(floor[:, -1], self.get(table, f"{quantity}_final_min")[:, -1])
-        return floor
+        final = np.where(self.steps.last, self.get(table, f"{quantity}_final_min"), np.nan)
+        return np.fmax(self.get(table, f"{quantity}_min"), final)

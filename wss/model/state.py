@@ -2,74 +2,78 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from wss.model.network import Floats, Network
+from wss.model.arrays import Floats, Indices
 
 
 class Decisions(NamedTuple):
-    """All that a plan chooses. Shapes are (pipes, plants or reservoirs; periods[; plans])."""
+    """All that a plan chooses. Shapes are (pipes, plants or stores; steps[; plans])."""
 
     flow: Floats
     removal: Floats
     spill: Floats
 
 
-class Layout:
-    """Which rows of the state array hold each quantity, and whose they are."""
+def concentration(constituent: str) -> str:
+    """The name of that quantity, which no other can have whatever the user calls a constituent."""
+    return f"concentration of {constituent}"
 
-    def __init__(self, network: Network) -> None:
-        nodes = network.node_ids
-        supplies = nodes[network.supplies]
-        self.capped = np.flatnonzero(np.isfinite(network.get("supplies", "total_max")[:, 0]))
-        self.switched = np.flatnonzero(network.switched.any(axis=1))
-        self.owners: dict[str, tuple[str, ...]] = {
-            "flow": network.pipe_ids,
-            "removal": nodes[network.plants],
-            "spill": nodes[network.reservoirs],
-            "supply": supplies,
-            "shortage": nodes[network.passages],
-            "level": nodes[network.aquifers],
-            "volume": nodes[network.reservoirs],
-            # The supply so far, where the horizon has a cap.
-            "total": tuple(supplies[i] for i in self.capped),
-            # How far a supply lies inside the forbidden band between off and running_min.
-            "underload": tuple(supplies[i] for i in self.switched),
-            # An aquifer's salinity at the period's end.
-            "stored_salinity": nodes[network.aquifers],
-            # The salinity of the water that leaves each node.
-            "salinity": nodes,
-            # The water that each mixing node blends.
-            "water": nodes[network.mixers],
-        }
-        ends = np.cumsum([0, *map(len, self.owners.values())]).tolist()
-        self.rows = dict(zip(self.owners, map(slice, ends, ends[1:]), strict=False))
-        self.size: int = ends[-1]
+
+class Layout:
+    """Which rows of the state hold each quantity, and whose they are."""
+
+    def __init__(self, parts: Iterable[tuple[object, str, Indices]]) -> None:
+        """Each part is a component, one of its quantities, and the owners that have it."""
+        grouped: dict[str, list[tuple[object, Indices]]] = {}
+        for component, quantity, owners in parts:
+            grouped.setdefault(quantity, []).append((component, owners))
+        #: By quantity, and by (component, quantity).
+        self.rows: dict[object, slice] = {}
+        self.owners: dict[str, Indices] = {}
+        self.size = 0
+        for quantity, members in grouped.items():
+            first = self.size
+            for component, owners in members:
+                self.rows[component, quantity] = slice(self.size, self.size + len(owners))
+                self.size += len(owners)
+            self.rows[quantity] = slice(first, self.size)
+            self.owners[quantity] = np.concatenate([owners for _, owners in members])
+
+    def position(self, quantity: str, owners: Indices) -> Indices:
+        """Where the owners stand among that quantity's rows. Those are in the owners' order."""
+        return np.searchsorted(self.owners[quantity], owners)
 
 
 class CostTerm(NamedTuple):
-    """One kind of cost: a discounted price (owners, periods) times an amount for each plan."""
+    """One kind of cost: a discounted price (owners, steps) times an amount for each plan."""
 
     name: str
-    owners: tuple[str, ...]
+    owners: Indices
     price: Floats
     amount: Floats
 
 
 @dataclass
 class State:
-    """A simulated population. `values` has the shape (rows, periods, plans)."""
+    """A simulated population. `values` has the shape (rows, steps, plans)."""
 
     layout: Layout
     values: Floats
     terms: list[CostTerm]
     cost: Floats
 
-    def __getitem__(self, quantity: str) -> Floats:
+    def __getitem__(self, quantity: object) -> Floats:
         return self.values[self.layout.rows[quantity]]
 
-    def decisions(self, plan: int) -> Decisions:
+    @property
+    def cells(self) -> Floats:
+        """The values as (rows × steps, plans)."""
+        return self.values.reshape(-1, self.values.shape[2])
+
+    def decisions(self, plan: int = 0) -> Decisions:
         return Decisions(*(self[name][:, :, plan].copy() for name in Decisions._fields))

@@ -11,7 +11,8 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from wss.model.network import TOLERANCE, Floats
+from wss.model.arrays import Floats
+from wss.model.network import TOLERANCE
 from wss.plan import Plan
 from wss.plots import series, style
 from wss.plots.text import money
@@ -60,10 +61,12 @@ def supply_mix(plan: Plan, *, ax: Axes | None = None) -> Figure:
     net = series.network_of(plan)
     ax = ax or style.new_axes(style.WIDE)
     amounts = np.vstack([series.node_values(plan, "supply", "supplies"), series.released(plan)])
-    names = list(net.node_ids[: net.reservoirs.stop])
-    names[net.reservoirs] = [f"{name} (net release)" for name in names[net.reservoirs]]
+    names = list(net.node_ids[: net.span("reservoirs").stop])
+    names[net.span("reservoirs")] = [
+        f"{name} (net release)" for name in names[net.span("reservoirs")]
+    ]
     entries = _stack(ax, names, amounts, style.PALETTE)
-    left, demand = np.arange(net.periods) - _BAR - 0.06, net.demand.sum(axis=0)
+    left, demand = np.arange(len(net.steps)) - _BAR - 0.06, net.demand.sum(axis=0)
     line = ax.hlines(demand, left, left + 2 * _BAR + 0.12, color=style.INK, linewidth=1.8)
     style.legend(ax, [*entries, (line, "Demand")])
     return style.finish(ax, style.period_axis(ax, plan.case.periods), "Water (MCM per period)")

@@ -14,7 +14,8 @@ from matplotlib import colormaps
 from matplotlib.colors import to_hex
 from matplotlib.ticker import MaxNLocator
 
-from wss.model.network import TOLERANCE, Floats
+from wss.model.arrays import Floats
+from wss.model.network import TOLERANCE
 from wss.plan import Plan
 from wss.plots import series, style
 from wss.plots.layout import Points, has_map, place_nodes
@@ -62,10 +63,10 @@ class Drawing:
         self.salinity = series.node_values(plan, "salinity")
         self.pipe_salinity = series.pipe_values(plan, "salinity")
         # An idle supply gives no water, so its salinity must not stretch the scale.
-        for table in (net.sources, net.plants):
+        for table in (net.span("sources"), net.span("plants")):
             self.salinity[table][(net.leaving @ np.abs(self.flow))[table] == 0] = np.nan
         self.shortage = np.zeros_like(self.salinity)
-        self.shortage[net.zones] = series.unmet_demand(plan)
+        self.shortage[net.span("zones")] = series.unmet_demand(plan)
 
         count = len(net.node_ids)
         self.nodes, self.height = _fit(place_nodes(net).conj(), stretch=not has_map(net))

@@ -15,7 +15,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.sparse.linalg import splu
 
-from wss.model.network import NODE_TABLES, Floats, Indices, Network
+from wss.case.schema import NODE_TABLES
+from wss.model.arrays import Floats, Indices
+from wss.model.network import Network
 
 Points = NDArray[np.complex128]
 
@@ -144,13 +146,14 @@ def _turn(places: Points, net: Network) -> Points:
     """Lay the network along the page, with the supplies toward the left."""
     places = places - places.mean()
     spread = (places**2).sum() / ((np.abs(places) ** 2).sum() or 1)
-    downstream = places[net.zones].mean() - places[: net.reservoirs.stop].mean()
+    downstream = places[net.span("zones")].mean() - places[: net.span("reservoirs").stop].mean()
     # A round network has no long side, and can follow its water instead.
     places = places * np.exp(
         -1j * (np.angle(spread) / 2 if abs(spread) > 0.25 else np.angle(downstream))
     )
     return (
         places
-        if places[net.zones].real.mean() >= places[: net.reservoirs.stop].real.mean()
+        if places[net.span("zones")].real.mean()
+        >= places[: net.span("reservoirs").stop].real.mean()
         else -places
     )

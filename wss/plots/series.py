@@ -7,24 +7,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wss.model.network import TOLERANCE, Floats, Network
-from wss.plan import Plan
+from wss.model.arrays import Floats
+from wss.model.network import TOLERANCE, Network
+from wss.plan import Plan, outcome_of
 
 
 def network_of(plan: Plan) -> Network:
     if not isinstance(plan, Plan):
         raise TypeError(f"expected a Plan, not {type(plan).__name__}; get one from wss.solve")
-    return plan._judge.network
+    return outcome_of(plan).evaluator.network
 
 
 def node_values(plan: Plan, quantity: str, table: str | None = None) -> Floats:
     """A column of `plan.nodes`, for one table, for "supplies" or for all nodes."""
-    rows = getattr(network_of(plan), table) if table else slice(None)
-    return plan._node_column(quantity)[rows]
+    rows = network_of(plan).span(table) if table else slice(None)
+    return outcome_of(plan).node_column(quantity)[rows]
 
 
 def pipe_values(plan: Plan, quantity: str) -> Floats:
-    return plan._pipe_column(quantity)
+    return outcome_of(plan).pipe_column(quantity)
 
 
 def unmet_demand(plan: Plan) -> Floats:
@@ -36,7 +37,7 @@ def unmet_demand(plan: Plan) -> Floats:
 def released(plan: Plan) -> Floats:
     """What each reservoir gives to the network, less what it takes from it."""
     net, flow = network_of(plan), pipe_values(plan, "flow")
-    return (net.leaving @ flow - net.entering @ (flow * net.efficiency))[net.reservoirs]
+    return (net.leaving @ flow - net.entering @ (flow * net.efficiency))[net.span("reservoirs")]
 
 
 class Bounded(NamedTuple):
@@ -73,8 +74,11 @@ def stored(plan: Plan, table: str, quantity: str) -> Bounded:
 
 def salinities(plan: Plan, *tables: str) -> Bounded:
     net = network_of(plan)
-    rows = np.concatenate([np.arange(len(net.node_ids))[getattr(net, name)] for name in tables])
-    low, high = (_finite(bounds[rows]) for bounds in net.salinity_limits)
+    rows = np.concatenate([np.arange(len(net.node_ids))[net.span(name)] for name in tables])
+    low, high = (
+        _finite(bounds[rows])
+        for bounds in (net.by_node("salinity_min"), net.by_node("salinity_max", np.inf))
+    )
     start = None
     if "zones" not in tables:
         start = np.concatenate([net.get(name, "salinity_initial")[:, 0] for name in tables])

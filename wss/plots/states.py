@@ -12,7 +12,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from wss.model.network import Floats
+from wss.model.arrays import Floats
 from wss.plan import Plan
 from wss.plots import series, style
 from wss.plots.series import Bounded

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from wss.model.network import Floats
+from wss.model.arrays import Floats
 from wss.plots import drawing as shared
 from wss.plots import style
 from wss.plots.drawing import Drawing

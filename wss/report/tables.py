@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from wss.model.network import TOLERANCE, Floats
-from wss.plan import Plan
+from wss.model.arrays import Floats
+from wss.model.network import TOLERANCE
+from wss.plan import Plan, outcome_of
 from wss.plots import series
 from wss.plots.text import money, number, period_names
 
@@ -72,8 +73,8 @@ def _costs(plan: Plan) -> Floats:
 
 def water_balance(plan: Plan) -> dict[str, Any]:
     net, unmet, delivered = series.network_of(plan), series.unmet_demand(plan), _delivered(plan)
-    spent = (_costs(plan) / net.discount).sum()
-    penalties = (series.node_values(plan, "cost", "zones") / net.discount).sum()
+    spent = (_costs(plan) / net.steps.discount).sum()
+    penalties = (series.node_values(plan, "cost", "zones") / net.steps.discount).sum()
     return {
         "demand": net.demand.sum(),
         "delivered": delivered.sum(),
@@ -100,14 +101,14 @@ def supplies(plan: Plan) -> Table:
     net = series.network_of(plan)
     supply = series.node_values(plan, "supply", "supplies")
     total, cost = supply.sum(axis=1), series.node_values(plan, "cost", "supplies")
-    ids = net.node_ids[net.supplies]
+    ids = net.node_ids[net.span("supplies")]
     columns = {
         "Supply": ids,
         "Kind": [plan.case.kind(name) for name in ids],
         "Water (MCM)": _fixed(total),
         "Share (%)": _fixed(100 * _ratio(total, total.sum()), 3),
         "Cost (M$)": _fixed(cost.sum(axis=1)),
-        "Unit cost ($/m³)": _fixed(_ratio((cost / net.discount).sum(axis=1), total), 3),
+        "Unit cost ($/m³)": _fixed(_ratio((cost / net.steps.discount).sum(axis=1), total), 3),
     }
     rows = list(zip(*columns.values(), strict=True))
     return _first(list(columns), [rows[row] for row in np.argsort(-total, kind="stable")], 2)
@@ -116,9 +117,9 @@ def supplies(plan: Plan) -> Table:
 def node_prices(plan: Plan, prices: Any) -> Floats | None:
     """(nodes, periods), or None if all are blank."""
     net = series.network_of(plan)
-    if list(prices.nodes["id"]) != list(net.node_ids) * net.periods:
+    if list(prices.nodes["id"]) != list(net.node_ids) * len(net.steps):
         raise ValueError("these prices are of another case than the plan")
-    price = prices.nodes["price"].to_numpy(dtype=float).reshape(net.periods, -1).T
+    price = prices.nodes["price"].to_numpy(dtype=float).reshape(len(net.steps), -1).T
     return None if np.isnan(price).all() else price
 
 
@@ -136,8 +137,8 @@ def zones(plan: Plan, price: Floats | None) -> Table:
         "Least room to limit (mg/L)": _fixed(np.fmin.reduce(room, axis=1).round(3), 3),
     }
     if price is not None:
-        columns["Mean price ($/m³)"] = _fixed(_mean(price[net.zones], demand), 3)
-        columns["Peak price ($/m³)"] = _fixed(np.fmax.reduce(price[net.zones], axis=1), 3)
+        columns["Mean price ($/m³)"] = _fixed(_mean(price[net.span("zones")], demand), 3)
+        columns["Peak price ($/m³)"] = _fixed(np.fmax.reduce(price[net.span("zones")], axis=1), 3)
     rows = list(zip(*columns.values(), strict=True))
     return _first(list(columns), [rows[row] for row in np.lexsort((-demand.sum(axis=1), -unmet))])
 
@@ -234,12 +235,14 @@ def priced_limits(plan: Plan, prices: Any) -> Table:
 
 def at_limits(plan: Plan) -> Table:
     """The limits that the plan touches, for a report without prices."""
-    limits = plan._judge.limits
-    gap = np.abs(limits.values(plan._state)[:, plan._index] - limits.bound)
+    limits = outcome_of(plan).evaluator.limits
+    gap = np.abs(
+        outcome_of(plan).evaluator.gauge.values(outcome_of(plan).state)[:, 0] - limits.bound
+    )
     touched = gap <= 10 * TOLERANCE * np.maximum(np.abs(limits.bound), 1)
     # A flow of zero and a demand that is met say nothing about what holds the plan back.
     natural = (limits.bound == 0) & ~np.isin(limits.quantity, ["level", "volume"])
-    table = _over_periods(plan._limit_table(touched & ~natural))
+    table = _over_periods(outcome_of(plan).limit_table(touched & ~natural))
     return _limits(
         plan, table.sort_values("periods", ascending=False, kind="stable"), Bound=_bounds
     )

@@ -1,1 +1,1 @@
-"""Solvers that propose decisions. The judge, never a solver, says what a plan costs."""
+"""Solvers that propose decisions. The evaluator, never a solver, says what a plan costs."""

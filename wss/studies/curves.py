@@ -1,4 +1,4 @@
-"""Trace a curve of cost against one aim, from the cheapest plan to the far end."""
+"""Trace a curve of cost against one objective, from the cheapest plan to the far end."""
 
 from __future__ import annotations
 
@@ -11,23 +11,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wss.model.judge import Judge
+from wss.model.evaluator import Evaluator
 from wss.model.state import Decisions
-from wss.plan import Plan, plan_of
-from wss.solvers.tracker import Tracker
-from wss.solving import supervised
-from wss.studies.aims import Aim
-from wss.studies.pursuit import Goal, pursue
+from wss.plan import Plan, outcome_of, plan_of
+from wss.solvers.tracker import Tracker, supervised
+from wss.studies.epsilon import Goal, reach_goal
+from wss.studies.objectives import Objective
 
 # Plans that differ by less than these shares are the same point.
-_SAME_COST, _SAME_BURDEN = 1e-7, 1e-5
+_SAME_COST, _SAME_VALUE = 1e-7, 1e-5
 _NARROWEST_GAP = 2e-3
-# On a plot, a step in cost counts for this much beside one in the aim.
+# On a plot, a step in cost counts for this much beside one in the objective.
 _COST_WEIGHT = 0.5
 
 
 @dataclass
-class Budget:
+class Allowance:
     """What the searches of one study share."""
 
     seed: int
@@ -46,22 +45,15 @@ class Budget:
 class _Found(NamedTuple):
     plan: Plan
     decisions: Decisions
-    burden: float
-
-
-def _decisions(plan: Plan) -> Decisions:
-    parts = ("pipes", "flow"), ("plants", "removal"), ("reservoirs", "spill")
-    shape = -1, len(plan.case.periods)
-    return Decisions(
-        *(np.reshape([plan.values(id, q) for id in plan.case.ids(t)], shape) for t, q in parts)
-    )
+    value: float
 
 
 class Curve:
     """Feasible plans, of which `plans` gives those that no other beats on both counts."""
 
-    def __init__(self, aim: Aim, cheapest: Plan, budget: Budget) -> None:
-        self._aim, self._budget, self._judge = aim, budget, Judge(cheapest.case)
+    def __init__(self, objective: Objective, cheapest: Plan, budget: Allowance) -> None:
+        self._objective, self._budget, self._evaluator = objective, budget, Evaluator(cheapest.case)
+        self._size = self._evaluator.network.volume / objective.water
         self._rng = np.random.default_rng(budget.seed)
         self._found: list[_Found] = []
         self._targets: list[float] = []
@@ -74,16 +66,16 @@ class Curve:
 
     def add(self, plan: Plan) -> None:
         if plan.feasible:
-            decisions = _decisions(plan)
-            burden = self._aim.burden(self._judge.network, self._judge.simulator.run(decisions))
-            self._found.append(_Found(plan, decisions, float(burden[0])))
+            outcome = outcome_of(plan)
+            value = float(self._objective.value(outcome.state)[0])
+            self._found.append(_Found(plan, outcome.decisions, value))
 
     def _front(self) -> list[_Found]:
         front: list[_Found] = []
         for found in sorted(self._found, key=lambda found: found.plan.cost):
             if front:
                 last = front[-1]
-                if found.burden >= last.burden - _SAME_BURDEN * max(abs(last.burden), 1):
+                if found.value >= last.value - _SAME_VALUE * max(abs(last.value), self._size):
                     continue
                 if found.plan.cost <= last.plan.cost + _SAME_COST * abs(last.plan.cost):
                     front.pop()
@@ -93,10 +85,10 @@ class Curve:
     def trace(self, points: int, progress: Callable[[int], object]) -> None:
         """Find the far end, then keep halving the longest stretch, so that any stop is even."""
         cheapest = self._found[0]
-        self._search(cheapest.burden, [cheapest], points, extreme=True)
+        self._search(cheapest.value, [cheapest], points, extreme=True)
         if len(front := self._front()) > 1:
             # The search for the far end cared little for cost.
-            self._search(front[-1].burden, front[-1:], points - 1)
+            self._search(front[-1].value, front[-1:], points - 1)
         for _ in range(2 * points):
             progress(len(front := self._front()))
             if len(front) >= points or (gap := self._longest_gap(front)) is None:
@@ -106,20 +98,20 @@ class Curve:
             self._search(target, neighbours, points - len(front))
 
     def _longest_gap(self, front: list[_Found]) -> tuple[float, Iterable[_Found]] | None:
-        width, height = front[0].burden - front[-1].burden, front[-1].plan.cost - front[0].plan.cost
+        width, height = front[0].value - front[-1].value, front[-1].plan.cost - front[0].plan.cost
         longest, gap = 0.0, None
         for cheap, dear in pairwise(front):
             # Where a target led no further than the dearer plan, the curve jumps: look before it.
-            tried = [target for target in self._targets if dear.burden < target < cheap.burden]
-            nearly = cheap.burden - _NARROWEST_GAP * width
-            end = max([dear.burden, *(target for target in tried if target < nearly)])
-            share = (cheap.burden - end) / (cheap.burden - dear.burden)
-            across = (cheap.burden - end) / width
+            tried = [target for target in self._targets if dear.value < target < cheap.value]
+            nearly = cheap.value - _NARROWEST_GAP * width
+            end = max([dear.value, *(target for target in tried if target < nearly)])
+            share = (cheap.value - end) / (cheap.value - dear.value)
+            across = (cheap.value - end) / width
             length = math.hypot(
                 across, _COST_WEIGHT * share * (dear.plan.cost - cheap.plan.cost) / height
             )
             if across > 2 * _NARROWEST_GAP and length > longest:
-                longest, gap = length, ((cheap.burden + end) / 2, (dear, cheap))
+                longest, gap = length, ((cheap.value + end) / 2, (dear, cheap))
         return gap
 
     def _search(
@@ -130,11 +122,13 @@ class Curve:
         if (seconds := budget.seconds_left) <= 0:
             budget.cut = True
             return
-        goal = Goal(self._aim, target, self._found[0].plan.cost, extreme=extreme)
+        goal = Goal(self._objective, target, extreme=extreme)
         tracker = Tracker(goal, evaluations=budget.evaluations, time_limit=seconds)
         share = seconds / planned
         with supervised(tracker):
-            variables = pursue(tracker, [start.decisions for start in starts], self._rng, share)
+            variables = reach_goal(
+                tracker, goal, [start.decisions for start in starts], self._rng, share
+            )
         budget.interrupted = tracker.interrupted
         assert tracker.best is not None
         stopped = tracker.limit_reached() or (
@@ -143,4 +137,4 @@ class Curve:
         budget.cut |= stopped != "converged" or not variables
         run = tracker.record("tradeoff", budget.seed, variables, stopped)
         # The search's own records are of its goal, and would be mistaken for the plan's costs.
-        self.add(plan_of(self._judge, tracker.best, replace(run, stages=(), history=())))
+        self.add(plan_of(self._evaluator, tracker.best, replace(run, stages=(), history=())))

@@ -7,16 +7,17 @@ import math
 import numpy as np
 
 from wss.case import Case
-from wss.model.network import DRY, TOLERANCE, Floats
-from wss.plan import Plan
+from wss.model.arrays import Floats
+from wss.model.network import TOLERANCE
+from wss.plan import Plan, outcome_of
 
 MEASURES = ("cost", "shortage", "delivered", "salinity", "peak_salinity", "storage")
 
 
 def _series(plan: Plan, table: str, quantity: str) -> Floats:
     """(ids, periods), also where the table is empty."""
-    rows = [plan.values(id, quantity) for id in plan.case.ids(table)]
-    return np.reshape(rows, (len(rows), len(plan.case.periods)))
+    outcome = outcome_of(plan)
+    return outcome.node_column(quantity)[outcome.network.span(table)]
 
 
 def stored_water(case: Case, levels: Floats, volumes: Floats) -> Floats:
@@ -33,8 +34,9 @@ def measures(plan: Plan) -> dict[str, float]:
         _series(plan, "zones", quantity) for quantity in ("delivered", "shortage", "salinity")
     )
     # Solvers leave specks of water within the tolerance. They are neither shortage nor delivery.
-    speck = TOLERANCE * np.maximum(delivered + shortage, 1)
-    served = (delivered > DRY) & ~np.isnan(salinity)
+    net = outcome_of(plan).network
+    speck = np.maximum(TOLERANCE * (delivered + shortage), net.speck)
+    served = (delivered > net.dry) & ~np.isnan(salinity)
     counted = served & (delivered > speck)
     mean = peak = math.nan
     if counted.any():

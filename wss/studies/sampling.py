@@ -10,7 +10,7 @@ import pandas as pd
 
 from wss.case import Case
 from wss.case.schema import MAX_ROWS
-from wss.model.network import Floats
+from wss.model.arrays import Floats
 
 
 def sample_scenarios(

@@ -17,10 +17,12 @@ from wss.case import Case
 from wss.files import table_bytes, write_files
 from wss.files.atomic import is_plain_name
 from wss.files.reading import PathLike
+from wss.options import validate_options
 from wss.plan import Plan
 from wss.results import write_results
-from wss.solving import solve, validate_options
-from wss.studies.aims import Aim, Salinity, Storage
+from wss.solving import solve
+from wss.studies import objectives
+from wss.studies.curves import Allowance, Curve
 from wss.studies.folder import PLANS, RECORD, REPORT, check_folder, read_json, write_study
 from wss.studies.measures import MEASURES, measures
 
@@ -143,21 +145,19 @@ def tradeoff(
         raise ValueError(f"points must be a whole number from 2 to {MOST_POINTS}, not {points!r}")
     seconds = math.inf if time_limit is None else time_limit
     deadline = time.monotonic() + seconds
-    from wss.studies.curves import Budget, Curve
-
     cheapest = solve(case, seed=seed, evaluations=evaluations, time_limit=seconds * _ANCHOR_SHARE)
     if not cheapest.feasible:
         return Tradeoff(cheapest, {}, ["No feasible plan was found, so there is nothing to trade."])
-    aims, notes = _aims(cheapest)
+    wanted, notes = _objectives(cheapest)
     assert cheapest.run is not None
-    budget = Budget(int(seed), evaluations, deadline)
+    budget = Allowance(int(seed), evaluations, deadline)
     budget.interrupted = cheapest.run.stopped == "interrupted"
-    budget.cut = cheapest.run.stopped != "converged"
+    budget.cut = cheapest.run.stopped not in ("converged", "optimal")
     curves: dict[str, Curve] = {}
-    for done, (name, aim) in enumerate(aims.items()):
+    for done, (name, objective) in enumerate(wanted.items()):
         now = time.monotonic()
-        budget.deadline = now + (deadline - now) / (len(aims) - done)
-        curves[name] = Curve(aim(cheapest), cheapest, budget)
+        budget.deadline = now + (deadline - now) / (len(wanted) - done)
+        curves[name] = Curve(objective(cheapest), cheapest, budget)
         try:
             curves[name].trace(points, partial(progress or (lambda *_: None), name))
         except KeyboardInterrupt:
@@ -171,17 +171,22 @@ def tradeoff(
     return Tradeoff(cheapest, plans, notes, budget.interrupted)
 
 
-def _aims(cheapest: Plan) -> tuple[dict[str, Callable[[Plan], Aim]], list[str]]:
+def _objectives(
+    cheapest: Plan,
+) -> tuple[dict[str, Callable[[Plan], objectives.Objective]], list[str]]:
     """Salinity comes last, as it holds the deliveries of the cheapest plan found by then."""
-    aims: dict[str, Callable[[Plan], Aim]] = {"storage": Storage, "salinity": Salinity}
+    wanted: dict[str, Callable[[Plan], objectives.Objective]] = {
+        "storage": objectives.storage,
+        "salinity": objectives.salinity,
+    }
     notes = []
     if not (cheapest.case.ids("aquifers") or cheapest.case.ids("reservoirs")):
-        del aims["storage"]
+        del wanted["storage"]
         notes.append("The case has no aquifer or reservoir, so there is no storage curve.")
     if math.isnan(measures(cheapest)["salinity"]):
-        del aims["salinity"]
+        del wanted["salinity"]
         notes.append("The least-cost plan delivers no water, so there is no salinity curve.")
-    return aims, notes
+    return wanted, notes
 
 
 def _shortcomings(curves: Mapping[str, Sequence[Plan]], interrupted: bool, cut: bool) -> list[str]:

@@ -3,9 +3,8 @@
 import pytest
 
 import wss
-from wss.diagnosis import closest_plan
-from wss.model.state import Decisions
-from wss.plan import make_judge, plan_of
+from wss.analysis.diagnosis.closest import closest_plan
+from wss.plan import make_evaluator, outcome_of, plan_of
 from wss.solvers.tracker import Tracker
 
 
@@ -27,27 +26,28 @@ def two_towns(**values):
 
 def closest(case, **limits):
     """Start from a smear: the east's lack shared with its pipe, and the west on dear water."""
-    tracker = Tracker(make_judge(case), **limits)
+    tracker = Tracker(make_evaluator(case), **limits)
     with tracker.stage("relaxation"):
-        tracker.offer(Decisions(*wss.simulate(case, [7.7, 8, 0])._decisions))
+        tracker.offer(outcome_of(wss.simulate(case, [7.7, 8, 0])).decisions)
         return tracker, closest_plan(tracker, 0)
 
 
 def test_it_breaks_one_limit_and_is_the_cheapest_that_does():
-    tracker, decisions = closest(two_towns())
-    plan = plan_of(tracker.judge, decisions)
+    tracker, impossible = closest(two_towns())
+    plan = plan_of(tracker.evaluator, tracker.best)
+    assert impossible
     assert plan.violations[["id", "limit"]].to_numpy().tolist() == [["east", "demand"]]
     assert plan.flows["flow"].tolist() == pytest.approx([6, 4, 4], abs=1e-5)
 
 
 def test_it_repeats():
-    first, second = (closest(two_towns())[1] for _ in range(2))
+    first, second = (closest(two_towns())[0].best for _ in range(2))
     assert (first.flow == second.flow).all()
 
 
 def test_a_feasible_plan_goes_to_the_tracker():
-    tracker, decisions = closest(two_towns(**{"narrow.flow_max": 10}))
-    assert decisions is None
+    tracker, impossible = closest(two_towns(**{"narrow.flow_max": 10}))
+    assert not impossible
     assert tracker.score.feasible
     assert tracker.score.cost == pytest.approx(22)
 
@@ -59,8 +59,8 @@ def test_it_keeps_to_the_evaluations(evaluations):
 
 
 def test_it_does_nothing_once_the_time_is_up():
-    tracker, decisions = closest(two_towns(), time_limit=1e-9)
-    assert decisions is None
+    tracker, impossible = closest(two_towns(), time_limit=1e-9)
+    assert not impossible
     assert tracker.evaluations == 0
 
 

@@ -9,9 +9,11 @@ from typer.testing import CliRunner
 
 import wss
 from wss.cli import app
-from wss.plan import make_judge, plan_of
+from wss.model.build import build_program
+from wss.model.translate import decisions_of, point_of
+from wss.plan import make_evaluator, outcome_of, plan_of
 from wss.solvers import ipopt
-from wss.solvers.program import Program
+from wss.solvers.budget import Budget
 
 STEPS = {"MCM": 1e-3, "m": 1e-4, "mg/L": 1e-2, "fraction": 1e-6}
 # Ipopt's usual barrier would push the start into the reach of another local optimum.
@@ -20,12 +22,12 @@ CLOSE = {"mu_init": 1e-8, "bound_push": 1e-9, "bound_frac": 1e-9, "max_iter": 50
 
 def solved_again(plan, case, options=CLOSE):
     """Ipopt from the plan, with its on/off pattern held."""
-    judge = make_judge(case)
-    program = Program(judge.network)
-    start = program.point(judge.simulator.run(plan._decisions))
-    with patch.dict(ipopt._WARM_OPTIONS, options):
-        found = ipopt.Ipopt(program).solve(start, *program.held(start), warm=True)
-    return plan_of(judge, program.decisions(found.x))
+    evaluator = make_evaluator(case)
+    program = build_program(evaluator)
+    start = point_of(program, evaluator.simulator.run(outcome_of(plan).decisions))
+    with patch.dict(ipopt.WARM, options):
+        found = ipopt.Ipopt(program, Budget()).solve(start, *program.held(start), warm=True)
+    return plan_of(evaluator, decisions_of(program, found.x, evaluator))
 
 
 def change_in_cost(plan, row, column, step):

@@ -1,18 +1,14 @@
 import json
 import math
 
-import numpy as np
 import pytest
 from pytest import approx
 from typer.testing import CliRunner
 
 import wss
-from benchmarks.networks import random_plan
+from wss.analysis import proving
 from wss.cli import app
-from wss.proof import proving, scip
-from wss.proof.ranges import salinity_bounds
-from wss.proof.tightening import tighten
-from wss.solvers.program import Program
+from wss.solvers import scip
 
 pytest.importorskip("pyscipopt")
 
@@ -57,9 +53,9 @@ def test_a_local_optimum_is_never_called_global(pool):
     assert proof.gap == approx(1 - BEST_COST / LOCAL_COST, rel=1e-3)
 
 
-def test_scip_alone_finds_the_optimum_and_its_bound(pool):
-    plan, bound = scip.scip_alone(pool, 60)
-    assert [plan.cost, bound] == approx([BEST_COST, BEST_COST], rel=1e-5)
+def test_with_no_plan_to_start_from_the_optimum_and_its_bound_are_found(pool):
+    proof = wss.prove(wss.simulate(pool.with_values({"salty_pool.flow_max": 50}), [99] * 6))
+    assert [proof.best.cost, proof.bound] == approx([BEST_COST, BEST_COST], rel=1e-5)
 
 
 def test_an_impossible_case_is_proven_so(pool):
@@ -76,7 +72,7 @@ def test_too_little_time_proves_nothing(pool):
 
 @pytest.mark.parametrize("bound", [BEST_COST * 1.001, math.inf])
 def test_a_bound_above_a_feasible_plan_is_discarded(pool, monkeypatch, bound):
-    monkeypatch.setattr(proving, "run_scip", lambda *_: scip.Outcome(None, bound))
+    monkeypatch.setattr(proving, "bound_cost", lambda _: bound)
     proof = wss.prove(wss.simulate(pool, BEST))
     assert proof.verdict == "unproven" and "discarded" in proof.notes[0]
 
@@ -104,34 +100,11 @@ def test_a_supply_with_no_ceiling_is_not_capped_by_a_guess():
     assert proof.optimal and proof.bound == approx(10.9, rel=1e-5)
 
 
-@pytest.mark.parametrize("seed", range(12))
-def test_tightening_keeps_any_feasible_plan_at_its_cost(seed):
-    from pyomo.contrib.solver.common.factory import SolverFactory
-
-    plan = random_plan(seed, pipes=10, periods=1 + seed % 3)
-    net = plan._judge.network
-    low, high = salinity_bounds(net)
-    salinity = plan._get("salinity")
-    assert np.all(((low - 1e-6 <= salinity) & (salinity <= high + 1e-6))[plan._wet])
-
-    program = Program(net)
-    tighten(program.model, net)
-    for variable, value in zip(program.variables, program.point(plan._state), strict=True):
-        assert (
-            variable.lb - 1e-6 <= value <= (math.inf if variable.ub is None else variable.ub + 1e-6)
-        )
-        variable.fix(float(value), skip_validation=True)
-    options = {"display/verblevel": 0, "presolving/maxrounds": 0, "limits/gap": 1e-7}
-    results = SolverFactory("scip_direct").solve(program.model, solver_options=options)
-    assert results.objective_bound == approx(plan.cost, rel=1e-5)
-
-
 def test_the_first_relaxation_of_the_paper_case_is_within_one_percent(monkeypatch):
     options = {"limits/nodes": 1, "propagating/obbt/freq": -1, "heuristics/multistart/freq": -1}
-    monkeypatch.setattr(scip, "_OPTIONS", scip._OPTIONS | options)
+    monkeypatch.setattr(scip, "OPTIONS", scip.OPTIONS | options)
     plan = wss.solve(wss.read_case(wss.example_path("paper")), method="ipopt", evaluations=200)
-    _, bound = scip.scip_alone(plan.case, math.inf)
-    assert 0.99 * plan.cost < bound <= plan.cost
+    assert 0.99 * plan.cost < wss.prove(plan, time_limit=math.inf).bound <= plan.cost
 
 
 def check(pool, flows, folder, *options):

@@ -172,8 +172,9 @@ def test_ipopt_refuses_functions_that_it_cannot_see():
 
 
 def test_a_small_case_stops_when_it_has_converged():
-    plan = wss.solve(wss.Case(**NETWORKS["pool"][1]), time_limit=3600)
+    plan = wss.solve(wss.read_case(wss.example_path("paper")))
     assert plan.run.stopped == "converged"
+    assert 0.98 * plan.cost < plan.run.bound < plan.cost
 
 
 def test_the_check_holds_the_pattern_and_tells_a_dear_plan_from_the_optimum():

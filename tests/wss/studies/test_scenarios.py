@@ -90,7 +90,7 @@ def test_ctrl_c_keeps_the_finished_and_not_the_one_cut_short(town, tmp_path, mon
 
     def interrupted_in_b(case, **options):
         in_b = case.values("zones", "demand")[0, 0] == 4
-        press = lambda step: step.stage == "smbo" and signal.raise_signal(signal.SIGINT)  # noqa: E731
+        press = lambda _: signal.raise_signal(signal.SIGINT)  # noqa: E731
         return wss.solve(case, **options, progress=press if in_b else None)
 
     before = signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -1,0 +1,214 @@
+"""Findings as sentences for a planner."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+
+from wss.analysis.diagnosis.changes import Change
+from wss.case import Case
+from wss.model.arrays import Floats, Mask, reached
+from wss.model.network import Network
+from wss.model.outcome import unit_of
+
+_MOST_NAMES = 5
+_WHOLE_HORIZON = {
+    "total_max": "over the whole horizon",
+    "level_final_min": "at the end",
+    "volume_final_min": "at the end",
+}
+# What a node or pipe does when it misses a limit, with the value that it reaches.
+_MISSES = {
+    "flow_max": "has to {moves} {value}",
+    "flow_min": "can {moves} only {value}",
+    "total_max": "has to supply {value}",
+    "running_min": "has to run at {value}",
+    "level_min": "falls to {value}",
+    "level_max": "rises to {value}",
+    "level_final_min": "is down to {value}",
+    "volume_min": "falls to {value}",
+    "volume_max": "has to hold {value}",
+    "volume_final_min": "is down to {value}",
+    "spill_max": "has to spill {value}",
+    "salinity_min": "has water of {value}",
+    "salinity_max": "has water of {value}",
+    "removal_min": "has to remove only {value} of the salt",
+    "removal_max": "has to remove {value} of the salt",
+    "evaporation": "has only {value} to lose",
+}
+_SURPLUS = ("flow_min", "running_min", "level_max", "volume_max", "spill_max")
+
+PROOFS = {
+    "quantities": "This is certain: the quantities of water fail, whatever their salinity.",
+    "supplies": "This is certain: a node that must have water has a salinity limit that no supply "
+    "can meet.",
+    "blending": "This is certain: the quantities can be met, but no blend of the supplies keeps "
+    "the salinity limits.",
+    None: "This is no proof: the search for blends and on/off patterns is local, so a longer run "
+    "or another seed may still find a plan.",
+}
+
+
+def number(value: float, digits: int = 6) -> str:
+    return np.format_float_positional(value + 0.0, digits, fractional=False, trim="-")
+
+
+def listed(items: Sequence[str], most: int = _MOST_NAMES, joint: str = "and") -> str:
+    if len(items) > most + 1:
+        items = [*items[:most], f"{len(items) - most} more"]
+    return f"{', '.join(items[:-1])} {joint} {items[-1]}" if len(items) > 1 else items[0]
+
+
+def sentence(text: str) -> str:
+    return f"{text[0].upper()}{text[1:]}."
+
+
+def by_limit(changes: Iterable[Change]) -> list[list[Change]]:
+    groups: dict[tuple[str, str], list[Change]] = {}
+    for change in changes:
+        groups.setdefault((change.id, change.limit), []).append(change)
+    return list(groups.values())
+
+
+def _worst(group: list[Change]) -> Change:
+    return max(group, key=lambda change: abs(change.needed - change.bound))
+
+
+class Wording:
+    def __init__(self, network: Network, reach: Callable[[int], tuple[Floats, Floats]]) -> None:
+        """`reach` gives the range of a constituent at each node."""
+        self._net, self._reach = network, reach
+        self._case: Case = network.case
+
+    def _name(self, id: str) -> str:
+        return f'{self._case.kind(id)} "{id}"'
+
+    def _amount(self, change: Change, value: float, digits: int = 6) -> str:
+        unit = unit_of(self._case, change.id, change.limit)
+        if unit == "fraction":
+            return f"{number(100 * value, digits)}%"
+        return f"{number(value, digits)} {unit}"
+
+    def _period(self, period: int) -> str:
+        year, season = self._case.periods[period]
+        if season.isdigit():
+            return f"season {season} of {'year ' * (year < 1000)}{year}"
+        return f"{year} {season}" if year >= 1000 else f"{season} of year {year}"
+
+    def _when(self, periods: Iterable[int], limit: str = "") -> str:
+        """Such as " in 2030 summer"; nothing in a case without periods."""
+        chosen = sorted(set(periods))
+        if self._case.periods == ((1, "1"),):
+            return ""
+        if limit in _WHOLE_HORIZON:
+            return f" {_WHOLE_HORIZON[limit]}"
+        if len(chosen) == len(self._net.steps) > 1:
+            return " in every period"
+        if len(chosen) > 2:
+            first, last = self._period(chosen[0]), self._period(chosen[-1])
+            return f" in {len(chosen)} periods from {first} to {last}"
+        return f" in {listed([self._period(period) for period in chosen])}"
+
+    def miss(self, group: list[Change]) -> str:
+        """What happens at a limit, in the period in which it is missed by most."""
+        worst = _worst(group)
+        name, when = self._name(worst.id), self._when([worst.period], worst.limit)
+        gap = self._amount(worst, abs(worst.needed - worst.bound), 4)
+        bound = self._amount(worst, worst.bound)
+        if worst.limit == "demand":
+            return f"{name} is {gap} short of its demand of {bound}{when}"
+        moves = "carry" if self._case.kind(worst.id) == "pipe" else "supply"
+        does = _MISSES[worst.limit].format(moves=moves, value=self._amount(worst, worst.needed))
+        way = "above" if worst.needed > worst.bound else "below"
+        return f"{name} {does}{when}, {gap} {way} its {worst.limit} of {bound}"
+
+    def recurrence(self, group: list[Change]) -> str | None:
+        if len(group) == 1:
+            return None
+        first, when = group[0], self._when(change.period for change in group)
+        if first.limit != "demand":
+            return f"{self._name(first.id)} misses its {first.limit}{when}"
+        total = self._amount(first, sum(change.bound - change.needed for change in group), 4)
+        return f"{self._name(first.id)} is short{when}, by {total} in all"
+
+    def mend(self, changes: list[Change]) -> str:
+        parts = []
+        for group in by_limit(changes):
+            worst = _worst(group)
+            verb = "raise" if worst.needed > worst.bound else "lower"
+            if len({(change.bound, change.needed) for change in group}) == 1:
+                how = f"from {self._amount(worst, worst.bound)} to "
+                how += self._amount(worst, worst.needed, 9)
+            else:
+                how = f"by up to {self._amount(worst, abs(worst.needed - worst.bound), 4)}"
+            periods = (change.period for change in group)
+            when = "" if worst.limit in _WHOLE_HORIZON else self._when(periods)
+            parts.append(f"{verb} the {worst.limit} of {self._name(worst.id)} {how}{when}")
+        return listed(parts, 3)
+
+    def bottleneck(self, limits: list[Change], behind: Change | None) -> str:
+        """Limits of one kind are named together, each with its bound where that is one number."""
+        kinds: dict[tuple[str, str], list[str]] = {}
+        for group in by_limit(limits):
+            first, name = group[0], f'"{group[0].id}"'
+            if len({change.bound for change in group}) == 1:
+                name += f" ({self._amount(first, first.bound)})"
+            kinds.setdefault((first.limit, self._case.kind(first.id)), []).append(name)
+        parts = [
+            f"the {limit} of {kind}{'s' * (len(names) > 1)} {listed(names)}"
+            for (limit, kind), names in kinds.items()
+        ]
+        periods = [change.period for change in limits if change.limit not in _WHOLE_HORIZON]
+        whose = f" behind the {behind.limit} of {self._name(behind.id)}" if behind else ""
+        return f"the bottleneck{whose}{self._when(periods) if periods else ''}: {'; '.join(parts)}"
+
+    def shortfall(self, cuts: list[Change]) -> str:
+        total = number(sum(cut.bound - cut.needed for cut in cuts), 4)
+        when = self._when(cut.period for cut in cuts)
+        return f"with every other limit kept, the zones go at least {total} MCM short{when}"
+
+    def cause(self, group: list[Change], of_quantities: bool) -> str | None:
+        """What works against a limit besides other limits: the supplies, nature or the demand."""
+        worst, case = _worst(group), self._case
+        kind, name = case.kind(worst.id), self._name(worst.id)
+        if worst.limit in _SURPLUS and of_quantities:
+            node = (
+                case.pipe_ends[case.ids("pipes").index(worst.id)][1] if kind == "pipe" else worst.id
+            )
+            below = self._linked(node, downstream=True)
+            if zones := [f'"{zone}"' for zone in case.ids("zones") if below[self._net.index[zone]]]:
+                return f"the zones that {name} can serve ({listed(zones)}) take only their demand"
+            return f"no zone can take the water of {name}"
+        if worst.limit == "evaporation":
+            return f"no pipe can bring {name} the water that it loses"
+        if not worst.limit.startswith("salinity"):
+            return None
+        if kind == "aquifer":
+            row = worst.period, case.ids("aquifers").index(worst.id)
+            start, recharge = (
+                self._amount(worst, case.values("aquifers", column)[row])
+                for column in ("salinity_initial", "recharge_salinity")
+            )
+            return f"{name} starts at {start} and is recharged at {recharge}"
+        return self.beyond_supplies(worst)
+
+    def _linked(self, id: str, *, downstream: bool) -> Mask:
+        net = self._net
+        ends = (net.tail, net.head) if downstream else (net.head, net.tail)
+        return reached(net.owners("nodes") == net.index[id], *ends)
+
+    def beyond_supplies(self, change: Change) -> str | None:
+        net, too_salty = self._net, change.limit == "salinity_max"
+        reach = self._reach(0)[0 if too_salty else 1][:, change.period]
+        best = reach[net.index[change.id]]
+        if np.isinf(best) or ((best <= change.bound) if too_salty else (best >= change.bound)):
+            return None
+        above, origins = (
+            self._linked(change.id, downstream=False),
+            net.owners("supplies", "reservoirs"),
+        )
+        origin = next((net.ids[i] for i in origins if above[i] and reach[i] == best), None)
+        text = f"no water that can reach {self._name(change.id)} is "
+        text += f"{'fresher' if too_salty else 'saltier'} than {self._amount(change, best, 5)}"
+        return text if origin in (None, change.id) else f"{text}, that of {self._name(str(origin))}"

@@ -1,0 +1,1 @@
+"""The marginal cost of water, and what each binding limit costs."""

@@ -1,0 +1,135 @@
+"""One-sided marginal costs of a linear program.
+
+A dual is the marginal cost only where it is unique. Rows with a unique dual can be priced into the
+costs and dropped. What is left falls into small programs, which are solved for each question.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
+
+from wss.model.arrays import Floats, Indices
+from wss.solvers.budget import Budget
+from wss.solvers.highs import Highs
+
+_ZERO = 1e-9
+_SMALLEST_BLOCK = 60
+_OPTIONS = {"dual_feasibility_tolerance": _ZERO, "simplex_dual_edge_weight_strategy": 1}
+
+
+class Changes(NamedTuple):
+    """min cost·d subject to matrix·d = 0 and low ≤ d ≤ high, for steps |d| ≤ reach."""
+
+    matrix: Any
+    cost: Floats
+    low: Floats
+    high: Floats
+    reach: Floats
+
+
+class Margins:
+    """The duals that fit best, and exact marginal costs from them.
+
+    `reduced` is each column's reduced cost, and `misfit` the part of it that no bound explains:
+    zero throughout where no small step saves anything.
+    """
+
+    def __init__(self, changes: Changes, budget: Budget) -> None:
+        self.matrix = matrix = sparse.csc_array(changes.matrix)
+        matrix.eliminate_zeros()
+        _, cost, low, high, reach = changes
+        unit = reach[np.isfinite(reach)].max(initial=0) or 1.0
+        self._highs, zero = Highs(budget, _OPTIONS), np.zeros(matrix.shape[0])
+        bounds = np.maximum(low, -reach) / unit, np.minimum(high, reach) / unit
+        status = self._highs.solve(cost, bounds, matrix, (zero, zero)).status
+        if status == "stopped":
+            raise TimeoutError
+        if status != "optimal":
+            raise ArithmeticError(" ".join(budget.notes) or f"its linear program is {status}")
+        self.duals, self._basis = self._highs.duals()[0], self._highs.basic()
+        reduced = cost - matrix.T @ self.duals
+        # A bound that stops the best small step binds, even if the plan is a little inside it.
+        self._floor = (low == 0) | ((reduced > _ZERO) & (low > -reach))
+        self._ceiling = (high == 0) | ((reduced < -_ZERO) & (high < reach))
+        self.misfit = np.where(np.where(reduced > 0, self._floor, self._ceiling), 0, reduced)
+        self.reduced, self._budget = reduced - self.misfit, budget
+
+    @cached_property
+    def _ambiguous(self) -> Indices:
+        """The rows whose dual moves with the costs of the basic variables that sit on a bound."""
+        rows = self.matrix.shape[0]
+        basis = sparse.hstack([self.matrix, sparse.eye_array(rows)], format="csc")[:, self._basis]
+        stuck = np.append(self._floor | self._ceiling, np.ones(rows, dtype=bool))[self._basis]
+        # Random costs cancel nowhere, so one probe finds them all.
+        probe = stuck * np.random.default_rng(0).uniform(1, 2, rows)
+        return np.flatnonzero(np.abs(splu(basis).solve(probe, trans="T")) > _ZERO)
+
+    def surcharges(self, questions: Any) -> Floats:
+        """For each column b, what matrix·d = b costs beyond duals·b.
+
+        It is infinite where no change can do that, and NaN where there was no time to find out.
+        """
+        questions = sparse.csr_array(questions)[self._ambiguous]
+        surcharges = np.zeros(questions.shape[1])
+        asked = np.diff(questions.indptr) > 0
+        if not asked.any():
+            return surcharges
+        matrix = sparse.csr_array(self.matrix)[self._ambiguous]
+        movable = ~(self._floor & self._ceiling) & ~self._forced(matrix[~asked])
+        matrix, cost = matrix[:, movable], self.reduced[movable]
+        low = np.where(self._floor, 0, -np.inf)[movable]
+        high = np.where(self._ceiling, 0, np.inf)[movable]
+        for rows, own in _independent_parts(matrix, asked):
+            # With reduced costs as the objective, no rounding can make the program unbounded.
+            highs, zero = Highs(self._budget, _OPTIONS | {"presolve": "off"}), np.zeros(len(rows))
+            highs.solve(
+                cost[own], (low[own], high[own]), matrix[rows][:, own].tocsc(), (zero, zero)
+            )
+            part = sparse.csc_array(questions[rows])
+            for question in np.flatnonzero(np.diff(part.indptr)):
+                entries = slice(*part.indptr[question : question + 2])
+                surcharges[question] += (
+                    _cost_of(highs, part.indices[entries], part.data[entries])
+                    if len(own)
+                    else np.inf
+                )
+        return surcharges
+
+    def _forced(self, rows: Any) -> Any:
+        """The columns of rows that can only move one way, such as a total_max of zero.
+
+        They stay at zero, and would otherwise tie the periods together.
+        """
+        plus, minus = (rows > 0).astype(float), (rows < 0).astype(float)
+        rises, falls = 1.0 * ~self._ceiling, 1.0 * ~self._floor
+        one_way = (plus @ rises + minus @ falls == 0) | (plus @ falls + minus @ rises == 0)
+        return (plus + minus).T @ one_way > 0
+
+
+def _independent_parts(matrix: Any, asked: Any) -> Iterator[tuple[Indices, Indices]]:
+    """Groups of rows, with their columns, that share no column and hold a row that is asked."""
+    graph = sparse.block_array([[None, matrix], [matrix.T, None]])
+    count, part = connected_components(graph, directed=False)
+    of_row, of_column = part[: matrix.shape[0]], part[matrix.shape[0] :]
+    sizes = np.bincount(of_row, minlength=count) * (np.bincount(of_row, asked, count) > 0)
+    # Small parts are solved together, since each solver takes a moment to set up.
+    small = sizes < _SMALLEST_BLOCK
+    group = np.where(small, np.cumsum(sizes * small) // _SMALLEST_BLOCK, -1 - np.arange(count))
+    for label in np.unique(group[sizes > 0]):
+        chosen = (group == label) & (sizes > 0)
+        yield np.flatnonzero(chosen[of_row]), np.flatnonzero(chosen[of_column])
+
+
+def _cost_of(highs: Highs, rows: Indices, values: Floats) -> float:
+    """The least cost with `values` on the right of `rows`."""
+    highs.change(rows=rows, to=values)
+    found = highs.again(point=False)
+    highs.change(rows=rows)
+    return {"optimal": max(found.objective, 0), "infeasible": np.inf}.get(found.status, np.nan)

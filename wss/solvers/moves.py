@@ -1,0 +1,140 @@
+"""The ways to start a descent: from afar, from a disturbed plan, or in one part of it."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from wss.model.arrays import Floats, Mask, matrix, reached
+from wss.model.program import Program
+from wss.solvers.budget import Budget
+from wss.solvers.descent import USUAL, Descent, Point, Style
+from wss.solvers.tracker import NO_PLAN
+
+_REPAIRS = 2
+_REPAIR = Style(caution=1000, switchings=(0,), round_up_from=0.5)
+
+
+class Moves:
+    """Each takes the best point so far. `dearness` scales the price of missing a soft row."""
+
+    def __init__(
+        self, program: Program, budget: Budget, rng: np.random.Generator, dearness: float = 1.0
+    ) -> None:
+        self.program, self.budget, self._rng, self._dearness = program, budget, rng, dearness
+        self.hurried = False
+
+    @cached_property
+    def descent(self) -> Descent:
+        return Descent(self.program, self.budget, self._rng, self._dearness)
+
+    def _log_uniform(self, low: float, high: float) -> float:
+        return float(low * (high / low) ** self._rng.random())
+
+    def without_flows(self, start: Floats) -> Floats:
+        """With no flow to linearize around, the first LP meets the start's blends exactly."""
+        columns, start = self.program.columns, start.copy()
+        flows = np.isin(columns.role, ("flow", "reverse_flow"))
+        start[flows] = columns.low[flows]
+        return start
+
+    def descend(self, start: Floats, style: Style = USUAL) -> Point:
+        """Descend, and while the end is infeasible go on with dear slack and more supplies on."""
+        end = self.descent.run(start, style._replace(hurried=self.hurried))
+        for _ in range(_REPAIRS):
+            if end.score.feasible or end.score is NO_PLAN:
+                break
+            again = self.descent.run(end.x, _REPAIR._replace(hurried=self.hurried))
+            end = again if again.score is not NO_PLAN else end
+        return end
+
+    def refine(self, start: Floats, reach: float = 0.2) -> Point:
+        """Descend nearby, with the whole numbers held."""
+        low, high = self.program.columns.low.copy(), self.program.columns.high.copy()
+        whole = self.program.integers
+        low[whole] = high[whole] = start[whole].round()
+        return self.descent.run(start, Style(reach, caution=2 / reach), (low, high))
+
+    def restart(self, _: Floats) -> Point:
+        start = self.descent.random_point()
+        if self._rng.random() < 0.5:
+            start = self.without_flows(start)
+        style = Style(caution=self._log_uniform(0.5, 50))
+        if self._rng.random() < 0.5:
+            style = style._replace(switchings=(6,), round_up_from=self._log_uniform(1e-3, 0.3))
+        return self.descend(start, style)
+
+    def kick(self, best: Floats) -> Point:
+        """Descend with some blends redrawn and the first costs tilted."""
+        descent, start = self.descent, best.copy()
+        blends = descent.factors
+        redrawn = blends[self._rng.random(len(blends)) < self._log_uniform(0.03, 0.6)]
+        start[redrawn] = descent.random_point()[redrawn]
+        tilt = self._rng.lognormal(0, self._log_uniform(0.02, 0.7), len(start))
+        return self.descend(
+            start, Style(self._log_uniform(0.05, 1), self._log_uniform(0.5, 20), tilt)
+        )
+
+    def flip(self, best: Floats) -> Point:
+        """Descend with a switch flipped, and often an opposite one too."""
+        program, start = self.program, best.copy()
+        switches = self._rng.permutation(program.integers)
+        opposite = switches[best[switches].round() != best[switches[0]].round()]
+        flipped = np.append(switches[0], opposite[: self._rng.integers(2)])
+        start[flipped] = 1 - start[flipped].round()
+        held = switches if self._rng.random() < 0.5 else flipped
+        low, high = program.columns.low.copy(), program.columns.high.copy()
+        low[held] = high[held] = start[held].round()
+        return self.descent.run(start, Style(reach=0.5, caution=10), (low, high))
+
+    def within(self, part: Mask, best: Floats) -> Point:
+        """Search one part with the rest held. The score is that of the whole."""
+        moves = Moves(self.program.restricted(part, best), self.budget, self._rng, self._dearness)
+        options = [moves.restart, moves.kick, *[moves.flip] * bool(len(moves.program.integers))]
+        end, x = options[self._rng.integers(len(options))](best[part]), best.copy()
+        x[part] = end.x
+        return Point(end.score, x)
+
+
+class Parts:
+    """Draws parts of a program: columns that its rows tie closely together."""
+
+    def __init__(self, program: Program, rng: np.random.Generator) -> None:
+        self._program, self._rng, terms = program, rng, program.products
+        shape = program.linear.shape
+        self._stands: Any = abs(program.linear) + matrix(
+            1, terms.row, [terms.amount, terms.factor], shape
+        )
+        self._stands.data[:] = 1
+        self._by_column = self._stands.T.tocsr()
+        self._seeds = np.unique(
+            np.concatenate([terms.factor, program.integers, program.pairs.first])
+        )
+        entries, defines = self._stands.tocoo(), program.rows.defines
+        heads, step = defines[entries.row], program.columns.step
+        feeds = (heads >= 0) & (step[entries.col] == step[heads])
+        self._feeds = entries.col[feeds], heads[feeds]
+
+    def draw(self, size: int) -> Mask:
+        """About so many columns around one, and the concentrations that those change."""
+        rng, part = self._rng, np.zeros(self._program.size, dtype=bool)
+        front = rng.choice(self._seeds if len(self._seeds) else np.arange(len(part)), 1)
+        opened = np.zeros(len(self._program.rows), dtype=bool)
+        while len(front) and part.sum() < size:
+            part[front] = True
+            rows = np.unique(self._by_column[front].indices)
+            rows = rows[~opened[rows]]
+            opened[rows] = True
+            front = np.unique(self._stands[rows].indices)
+            front = rng.permutation(front[~part[front]])[: max(size - part.sum(), 0)]
+        return reached(part, *self._feeds)
+
+    def steps(self, count: int) -> Mask:
+        """A run of steps."""
+        step = self._program.columns.step
+        first = self._rng.integers(1 - count, step.max() + 1).clip(
+            0, max(step.max() + 1 - count, 0)
+        )
+        return (first <= step) & (step < first + count)
