@@ -1,26 +1,32 @@
 """Worker processes that may die without taking any other work with them.
 
-The standard library's pools fail all their tasks when one process dies, run the user's script
-again in each process, and cannot start inside a Dask worker. Plain subprocesses do none of that.
+A pool fails all its tasks when one of its processes dies, so each process has a pool of its own.
+The pools are loky's, which do not run the user's script again as the standard library's do.
 """
 
 from __future__ import annotations
 
+import multiprocessing
 import os
 import pickle
-import queue
+import re
 import signal
-import subprocess
-import sys
 import threading
 from collections.abc import Callable
-from contextlib import suppress
+from concurrent.futures import Future
 from typing import Any, NamedTuple
+
+import loky
+import psutil
 
 Job = Callable[[], Any]
 # A process may die through no fault of its job, so the job gets a second one.
 _TRIES = 2
-_THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+# One thread each, and no module taken from the current folder at start-up.
+_ENVIRONMENT = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "PYTHONSAFEPATH"), "1"
+)
+_STARTING = threading.Lock()
 
 
 class Failure(NamedTuple):
@@ -36,7 +42,7 @@ class Failure(NamedTuple):
 def attempt(job: Job) -> Any:
     try:
         return job()
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         return Failure.of(error)
 
 
@@ -44,90 +50,62 @@ class Processes:
     """Runs pickled jobs, each in a process that no other thread is using. It grows on demand."""
 
     def __init__(self) -> None:
-        self._all: list[subprocess.Popen[bytes]] = []
-        self._idle: list[subprocess.Popen[bytes]] = []
-        self._lock = threading.Lock()
+        self._all: list[Any] = []
+        self._idle: list[Any] = []
         self._closed = False
 
     def run(self, job: bytes) -> bytes:
         """The pickled value of the job, or a pickled `Failure`."""
         for _ in range(_TRIES):
-            process = self._borrow()
-            assert process.stdin is not None and process.stdout is not None
             try:
-                pickle.dump(job, process.stdin)
-                process.stdin.flush()
-                answer = pickle.load(process.stdout)
-            except (OSError, EOFError, ValueError, pickle.UnpicklingError):
-                _end(process)
+                pool, future = self._submit(job)
+                answer = future.result()
+            except loky.BrokenProcessPool as error:
+                code = re.search(r"\{(\w+)\((-?\d+)\)", str(error))
                 continue
-            self._idle.append(process)
+            self._idle.append(pool)
             return answer
-        code = process.returncode
-        how = f"signal {-code}" if code < 0 else f"exit status {code}"
-        return pickle.dumps(Failure(f"its worker process died {_TRIES} times, last with {how}"))
+        how = code and (f"exit status {code[2]}" if code[1] == "EXIT" else code[1])
+        reason = f"its worker process died {_TRIES} times" + (f", last with {how}" if how else "")
+        return pickle.dumps(Failure(reason))
 
-    def _borrow(self) -> subprocess.Popen[bytes]:
-        with self._lock:
+    def _submit(self, job: bytes) -> tuple[Any, Future[bytes]]:
+        with _STARTING:
             if self._closed:
                 raise RuntimeError("the study has ended")
-            if self._idle:
-                return self._idle.pop()
-            self._all.append(_start())
-            return self._all[-1]
+            if not self._idle:
+                setup = {"initializer": _prepare, "initargs": (os.getpid(),), "env": _ENVIRONMENT}
+                self._all.append(pool := loky.ProcessPoolExecutor(1, **setup))
+            else:
+                pool = self._idle.pop()
+            # A Dask worker is a daemon, which may have no children lest it leave orphans.
+            # These end with their parent.
+            this = multiprocessing.current_process()
+            daemon, this.daemon = this.daemon, False
+            try:
+                return pool, pool.submit(_perform, job)
+            finally:
+                this.daemon = daemon
 
     def close(self) -> None:
         """End all the processes at once, busy or not."""
-        with self._lock:
+        with _STARTING:
             self._closed = True
-        for process in self._all:
-            _end(process)
+        for pool in self._all:
+            pool.shutdown(kill_workers=True)
 
 
-def _start() -> subprocess.Popen[bytes]:
-    environment = os.environ | dict.fromkeys(_THREAD_SETTINGS, "1")
-    environment["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, sys.path))
-    return subprocess.Popen(
-        [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        env=environment,
-        # Ctrl-C is for the parent, which decides what becomes of its workers.
-        start_new_session=True,
-    )
+def _perform(job: bytes) -> bytes:
+    return pickle.dumps(attempt(lambda: pickle.loads(job)()))
 
 
-def _end(process: subprocess.Popen[bytes]) -> None:
-    # One that is on its way out is given the time to tell its own exit status.
-    with suppress(subprocess.TimeoutExpired):
-        process.wait(0.05)
-    process.kill()
-    process.wait()
-    for pipe in (process.stdin, process.stdout):
-        with suppress(OSError):
-            assert pipe is not None
-            pipe.close()
-
-
-def serve() -> None:
-    """A worker's life: jobs arrive on standard input, and answers leave on standard output."""
+def _prepare(parent: int) -> None:
+    """Leave Ctrl-C to the parent, drop what solvers print, and never outlive the parent."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    answers = os.fdopen(os.dup(1), "wb")
-    # Whatever a solver prints must not get in among the answers.
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
-    jobs: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(jobs,), daemon=True).start()
-    while True:
-        value = attempt(lambda: pickle.loads(jobs.get())())
-        pickle.dump(pickle.dumps(value), answers)
-        answers.flush()
+    threading.Thread(target=_end_with, args=(psutil.Process(parent),), daemon=True).start()
 
 
-def _listen(jobs: queue.SimpleQueue[bytes]) -> None:
-    """Pass jobs on, and end the process, even in mid-job, as soon as its parent is gone."""
-    try:
-        with open(0, "rb", closefd=False) as stream:
-            while True:
-                jobs.put(pickle.load(stream))
-    finally:
-        os._exit(0)
+def _end_with(parent: psutil.Process) -> None:
+    parent.wait()
+    os._exit(0)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import pickle
 import queue
 import time
@@ -13,6 +12,8 @@ from contextlib import contextmanager, suppress
 from functools import cache, partial
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
+
+import loky
 
 from wss.studies.processes import Failure, Job, Processes, attempt
 
@@ -36,13 +37,7 @@ def open_runner(workers: int | None, scheduler: str | None) -> Iterator[Runner]:
     elif workers == 0:
         yield _in_this_process
     else:
-        yield partial(_on_processes, workers or _processors())
-
-
-def _processors() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+        yield partial(_on_processes, workers or loky.cpu_count())
 
 
 def _in_this_process(jobs: Jobs) -> Outcomes:

@@ -1,4 +1,6 @@
+import multiprocessing
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -7,6 +9,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
+import psutil
 import pytest
 
 import wss
@@ -24,14 +27,10 @@ def wait_for(condition):
 
 def held_processes(folder):
     wait_for((folder / "held").exists)
-    return [
-        pytest.importorskip("psutil").Process(int(pid))
-        for pid in (folder / "held").read_text().split()
-    ]
+    return [psutil.Process(int(pid)) for pid in (folder / "held").read_text().split()]
 
 
 def ended(process):
-    psutil = pytest.importorskip("psutil")
     try:
         return process.status() == psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
@@ -68,6 +67,51 @@ def test_processes_work_side_by_side_and_end_with_the_run(faults, tmp_path):
         assert first == second != busy.pid
         outcomes.close()
     assert ended(busy)
+
+
+UNGUARDED = """
+import multiprocessing, wss
+multiprocessing.set_start_method({method!r})
+study = wss.solve_scenarios(wss.read_case("case"), workers=2, method="smbo", evaluations=50)
+print(*study.table["status"])
+"""
+
+
+@pytest.mark.parametrize("method", sorted({*multiprocessing.get_all_start_methods()} - {"fork"}))
+def test_a_script_needs_no_guard_however_processes_start(town, method, tmp_path):
+    wss.write_case(town({"a": 3, "b": 7}), tmp_path / "case")
+    (tmp_path / "script.py").write_text(UNGUARDED.format(method=method))
+    command = [sys.executable, "script.py"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert (done.stdout, done.stderr) == ("feasible feasible\n", "")
+
+
+INTERRUPTED = """
+import functools, pathlib, signal, study_faults, wss, wss.studies.scenarios as scenarios
+signal.signal(signal.SIGINT, signal.default_int_handler)
+scenarios.solve_one = functools.partial(study_faults.held, pathlib.Path.cwd())
+options = dict(workers=1, method="smbo", evaluations=50, progress=lambda *s: print(*s, flush=True))
+print(*wss.solve_scenarios(wss.read_case("case"), **options).table["status"])
+"""
+
+
+@pytest.mark.skipif(os.name != "posix", reason="Ctrl-C is sent to a process group")
+def test_ctrl_c_keeps_what_is_finished_and_ends_the_workers_quietly(town, faults, tmp_path):
+    wss.write_case(town({"a": 3, "b": 7, "c": 4}), tmp_path / "case")
+    with subprocess.Popen(
+        [sys.executable, "-c", INTERRUPTED],
+        cwd=tmp_path,
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+    ) as script:
+        assert script.stdout.readline() == "a feasible\n"
+        _, worker = held_processes(tmp_path)
+        os.killpg(script.pid, signal.SIGINT)
+        assert script.communicate() == ("feasible unfinished unfinished\n", "")
+    assert ended(worker)
 
 
 @pytest.fixture
@@ -115,6 +159,12 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(
     wait_for(lambda: ended(child))
     for name in ("scenarios.csv", *(f"plans/{scenario}/flows.csv" for scenario in "abcde")):
         assert (tmp_path / "dask" / name).read_bytes() == (tmp_path / "serial" / name).read_bytes()
+
+
+def test_a_dask_worker_that_is_a_daemon_process_solves_scenarios(town, start_cluster):
+    with start_cluster(processes=True, n_workers=1) as cluster:
+        options = {"scheduler": cluster.scheduler_address, "method": "smbo", "evaluations": 50}
+        assert list(wss.solve_scenarios(town({"a": 3}), **options).table["status"]) == ["feasible"]
 
 
 def test_a_cluster_without_workers_or_that_is_lost_is_an_error(town, start_cluster, monkeypatch):
