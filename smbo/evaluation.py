@@ -1,9 +1,11 @@
 """Calling the user's function and constraints on a batch, here or on workers."""
 
+import multiprocessing
 import os
+import pickle
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -204,12 +206,32 @@ def open_evaluator(problem: Problem, workers: Any) -> Iterator[Evaluator]:
         yield Evaluator(problem, map, 1)
     else:
         count = cores if workers == -1 else int(workers)
-        # The problem travels once, and where processes fork it need not be picklable.
-        pool = ProcessPoolExecutor(count, initializer=_adopt, initargs=(problem,))
+        pool = _pool_for(problem)(count, initializer=_adopt, initargs=(problem,))
+        futures: list[Any] = []
+
+        def on_pool(_: object, tasks: list[Floats]) -> Iterable[Answer]:
+            futures[:] = (pool.submit(_call_adopted, task) for task in tasks)
+            return (future.result() for future in futures)
+
         try:
-            yield Evaluator(problem, lambda _, tasks: pool.map(_call_adopted, tasks), count)
+            yield Evaluator(problem, on_pool, count)
         finally:
-            pool.shutdown(cancel_futures=True)
+            for future in futures:
+                future.cancel()
+            pool.shutdown()
+
+
+def _pool_for(problem: Problem) -> Any:
+    """A fork needs no pickling. Otherwise loky's pool sends lambdas and closures too."""
+    if multiprocessing.get_start_method() != "fork":
+        import cloudpickle
+        import loky
+
+        # What cannot be sent by value may still be found by name, as the standard pool does.
+        with suppress(pickle.PicklingError, TypeError, ValueError):
+            cloudpickle.dumps(problem)
+            return loky.ProcessPoolExecutor
+    return ProcessPoolExecutor
 
 
 _adopted: list[Problem] = []  # filled only in worker processes

@@ -1,4 +1,7 @@
 import itertools
+import multiprocessing
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -93,6 +96,31 @@ def test_processes_give_the_serial_result():
     settings = {"seed": 5, "max_evaluations": 60}
     serial = smbo.minimize(np.linalg.norm, BOX, **settings)
     assert same(serial, smbo.minimize(np.linalg.norm, BOX, workers=2, **settings))
+
+
+SCRIPT = """
+import multiprocessing, threading, smbo
+
+lock = threading.Lock()
+
+def locked(x):
+    with lock:
+        return x @ x
+
+if __name__ == "__main__":
+    multiprocessing.set_start_method({method!r})
+    for fun in (lambda x: x @ x, locked):
+        settings = dict(seed=5, max_evaluations=30, bounds=[(-1, 2)] * 2)
+        one, two = (smbo.minimize(fun, workers=count, **settings) for count in (1, 2))
+        print(two.nfev, one.x.tolist() == two.x.tolist())
+"""
+
+
+@pytest.mark.parametrize("method", multiprocessing.get_all_start_methods())
+def test_processes_take_a_lambda_or_an_unpicklable_global_however_they_start(method, tmp_path):
+    (tmp_path / "script.py").write_text(SCRIPT.format(method=method))
+    done = subprocess.run([sys.executable, tmp_path / "script.py"], capture_output=True, text=True)
+    assert (done.stdout, done.stderr) == ("30 True\n" * 2, "")
 
 
 def test_dask_client_gives_the_serial_result():
