@@ -17,7 +17,13 @@ from smbo.bench.tasks import load_task
 if TYPE_CHECKING:
     from smbo.bench.runs import Run
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+# Typer's rich help prints the type <bool> beside each flag, as if it took a value.
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
 
 
 class SuiteName(StrEnum):
@@ -34,7 +40,7 @@ def smbo() -> None:
     """The SMBO optimizer."""
 
 
-@app.command()
+@app.command(short_help="Run a benchmark, and write its results, tables and plots.")
 def bench(
     suite: Annotated[SuiteName, typer.Argument(metavar="SUITE", help=", ".join(SuiteName))],
     out: Annotated[Path, typer.Option(help="Folder for the results.")] = Path("results/bench"),

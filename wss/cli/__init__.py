@@ -28,6 +28,8 @@ app = typer.Typer(
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
+    # Typer's rich help prints the type <bool> beside each flag, as if it took a value.
+    rich_markup_mode=None,
 )
 
 
@@ -75,7 +77,8 @@ for _command in (
     scenarios.scenarios,
     tradeoff.tradeoff,
 ):
-    app.command()(_explaining_bad_input(_command))
+    _summary = (_command.__doc__ or "").partition("\n")[0]
+    app.command(short_help=_summary)(_explaining_bad_input(_command))
 
 
 def main() -> None:
