@@ -14,7 +14,9 @@ from typing import Any
 import numpy as np
 
 FORMAT = "smbo-checkpoint"
-VERSION = 1
+VERSION = 2
+# Version 1's names for attributes, by class. No later version uses them.
+_RENAMED = {"LocalSteps": {"hopping": "basin_hopping"}, "Refinement": {"descent": "predicted_gain"}}
 
 StrPath = str | os.PathLike[str]
 
@@ -25,15 +27,15 @@ def write(path: StrPath, root: object) -> None:
     objects: list[Any] = []
     places: dict[int, int] = {}
 
-    def encode(value: Any) -> Any:
+    def pack(value: Any) -> Any:
         if isinstance(value, np.generic):
             return value.item()
         if value is None or isinstance(value, bool | int | float | str):
             return value
         if isinstance(value, list | tuple):
-            return [encode(item) for item in value]
+            return [pack(item) for item in value]
         if isinstance(value, dict):
-            return {"dict": {key: encode(item) for key, item in value.items()}}
+            return {"dict": {key: pack(item) for key, item in value.items()}}
         # Arrays and objects may be shared, and must still be shared after loading.
         if isinstance(value, np.ndarray):
             name = f"array{places.setdefault(id(value), len(arrays))}"
@@ -43,10 +45,10 @@ def write(path: StrPath, root: object) -> None:
             place = places[id(value)] = len(objects)
             objects.append(None)
             state = value.bit_generator.state if type(value) is np.random.Generator else vars(value)
-            objects[place] = {"class": type(value).__name__, "state": encode(state)}
+            objects[place] = {"class": type(value).__name__, "state": pack(state)}
         return {"object": places[id(value)]}
 
-    encode(root)
+    pack(root)
     document = json.dumps({"format": FORMAT, "version": VERSION, "objects": objects})
     path = Path(path)
     draft = path.with_name(f".{path.name}.{uuid.uuid4().hex}")
@@ -92,18 +94,19 @@ def _rebuild(entries: list[Any], arrays: dict[str, Any], classes: Iterable[type]
         for entry in entries
     ]
 
-    def decode(value: Any) -> Any:
+    def unpack(value: Any) -> Any:
         if isinstance(value, list):
-            return [decode(item) for item in value]
+            return [unpack(item) for item in value]
         if not isinstance(value, dict):
             return value
         if "dict" in value:
-            return {key: decode(item) for key, item in value["dict"].items()}
+            return {key: unpack(item) for key, item in value["dict"].items()}
         return arrays[value["array"]] if "array" in value else objects[value["object"]]
 
     for entry, built in zip(entries, objects, strict=True):
         if isinstance(built, np.random.Generator):
-            built.bit_generator.state = decode(entry["state"])
+            built.bit_generator.state = unpack(entry["state"])
         else:
-            vars(built).update(decode(entry["state"]))
+            names = _RENAMED.get(entry["class"], {})
+            vars(built).update({names.get(k, k): v for k, v in unpack(entry["state"]).items()})
     return objects[0]

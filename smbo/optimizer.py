@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from smbo import checkpoint
-from smbo.adaptive import STATE_CLASSES, AdaptiveSearch
+from smbo.adaptive.polish import Polish
+from smbo.adaptive.search import STATE_CLASSES, AdaptiveSearch
 from smbo.asktell import AskTell, Seed, private_generator
 from smbo.classic import ClassicSearch
 from smbo.options import OPTIONS, read_options
-from smbo.polish import Polish
 from smbo.record import Record
 from smbo.space import Space
 from smbo.triangle import Floats
@@ -74,7 +74,8 @@ class Optimizer(AskTell):
     @classmethod
     def load(cls, path: checkpoint.StrPath) -> Self:
         """Continue a search from a file written by `save`, or by `minimize(checkpoint=...)`."""
-        return checkpoint.read(path, cls, (Space, Record, ClassicSearch, *STATE_CLASSES))
+        parts = Space, Record, ClassicSearch, AdaptiveSearch, *STATE_CLASSES
+        return checkpoint.read(path, cls, parts)
 
     def _begin_polish(self) -> None:
         """Drop what is left of the current batch, and search only around the best point."""

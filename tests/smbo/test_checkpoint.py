@@ -63,14 +63,35 @@ def test_crash_is_resumed_without_repeating_an_evaluation(tmp_path):
     assert seen[:44] + seen[45:101] == seen[101:]
 
 
-@pytest.mark.parametrize("method", ["adaptive", "classic"])
-def test_format_1_still_loads_and_continues(method):
-    optimizer = smbo.Optimizer.load(DATA / f"format-1-{method}.npz")
+@pytest.mark.parametrize(("version", "method"), [(1, "adaptive"), (1, "classic"), (2, "adaptive")])
+def test_each_format_still_loads_and_continues(version, method):
+    optimizer = smbo.Optimizer.load(DATA / f"format-{version}-{method}.npz")
     assert optimizer.result.nfev == 40
     close = 1e-6 if method == "adaptive" else 0.05
     while optimizer.result.nfev < 5000 and not optimizer.result.fun < 0.5 + close:
         step(optimizer)
     assert optimizer.result.fun == pytest.approx(0.5, abs=close)
+
+
+def test_format_1_is_migrated_with_every_value_under_its_present_name(tmp_path):
+    def states(path):
+        with np.load(path) as archive:
+            objects = json.loads(archive["document"].tobytes())["objects"]
+        return {entry["class"]: entry["state"]["dict"] for entry in objects}
+
+    smbo.Optimizer.load(DATA / "format-1-adaptive.npz").save(tmp_path / "migrated")
+    old, migrated = states(DATA / "format-1-adaptive.npz"), states(tmp_path / "migrated")
+    old["LocalSteps"]["basin_hopping"] = old["LocalSteps"].pop("hopping")
+    old["Refinement"]["predicted_gain"] = old["Refinement"].pop("descent")
+    assert migrated == old
+
+    fresh = smbo.Optimizer(BOX, seed=2, **MIXED)
+    saved = {}
+    while "Refinement" not in saved:
+        step(fresh)
+        fresh.save(tmp_path / "fresh")
+        saved = states(tmp_path / "fresh")
+    assert {kind: set(migrated[kind]) for kind in saved} == {k: set(saved[k]) for k in saved}
 
 
 def test_another_search_is_refused_and_kept(tmp_path):
@@ -94,9 +115,9 @@ def test_damaged_and_newer_files_are_named(tmp_path):
     path.write_bytes((DATA / "format-1-classic.npz").read_bytes()[:-50])
     with pytest.raises(ValueError, match="damaged"):
         smbo.Optimizer.load(path)
-    document = json.dumps({"format": "smbo-checkpoint", "version": 2})
+    document = json.dumps({"format": "smbo-checkpoint", "version": 3})
     np.savez(path, document=np.frombuffer(document.encode(), np.uint8))
-    with pytest.raises(ValueError, match=r"version 2.*upgrade"):
+    with pytest.raises(ValueError, match=r"version 3.*upgrade"):
         smbo.Optimizer.load(path)
 
 

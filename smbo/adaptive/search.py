@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from smbo.descent import Descent, Fold, least_population
-from smbo.discrete import Categories
-from smbo.frame import Frame
-from smbo.local import LocalSteps
-from smbo.penalty import Penalty
+from smbo.adaptive.descent import Descent, Fold, least_population
+from smbo.adaptive.discrete import Categories
+from smbo.adaptive.frame import Frame
+from smbo.adaptive.local import LocalSteps
+from smbo.adaptive.penalty import Penalty
+from smbo.adaptive.refinement import Refinement
+from smbo.adaptive.sweep import Sweep
 from smbo.record import Record
-from smbo.refinement import Refinement
 from smbo.space import Space
-from smbo.sweep import Sweep
 from smbo.triangle import Floats
 
 # The paper's first half base, as a fraction of the range.
@@ -96,7 +96,7 @@ class AdaptiveSearch:
     def _descent_is_over(self) -> bool:
         descent, local = self.descent, self.local
         # The first descent runs to its end, unless gradient steps can give the precision.
-        dispensable = (self.restarts or local.hopping) and not local.noisy
+        dispensable = (self.restarts or local.basin_hopping) and not local.noisy
         behind = dispensable and descent.cannot_reach(self.record.feasible_cost)
         foreseen = local.confirmations > 1 and descent.narrow
         return bool(descent.finished or behind or foreseen)
@@ -143,14 +143,4 @@ class AdaptiveSearch:
             self.next_sweep = 4 * self.record.nfev
 
 
-STATE_CLASSES = (
-    AdaptiveSearch,
-    Categories,
-    Descent,
-    Fold,
-    Frame,
-    LocalSteps,
-    Penalty,
-    Refinement,
-    Sweep,
-)
+STATE_CLASSES = Categories, Descent, Fold, Frame, LocalSteps, Penalty, Refinement, Sweep

@@ -4,17 +4,17 @@ import math
 
 import numpy as np
 
-from smbo.descent import Descent
-from smbo.hop import hop
-from smbo.quadratic import Flags
+from smbo.adaptive.basin_hopping import perturb
+from smbo.adaptive.descent import Descent
+from smbo.adaptive.quadratic import Flags
+from smbo.adaptive.refinement import Refinement, can_refine
 from smbo.record import Record
-from smbo.refinement import Refinement, can_refine
 from smbo.space import Space
 from smbo.triangle import Floats
 
 # While a refinement runs, it gets this many evaluations for each one of the descent.
 RUNNING_SHARE = 4
-HOPS_PER_LEADER = 5
+JUMPS_PER_LEADER = 5
 
 
 class LocalSteps:
@@ -32,7 +32,7 @@ class LocalSteps:
         # The wait after a refinement, as a multiple of the evaluations that it took.
         self.patience = 1.0
         # Set while refinements succeed among constraints or switches, where samples are slow.
-        self.hopping = False
+        self.basin_hopping = False
         self.from_leader = True
         self.tried: list[list[float]] = []
         self.refined_cost = math.inf
@@ -61,14 +61,14 @@ class LocalSteps:
         if self.refinement is not None or self.credit < 0 or not self._possible():
             return
         best = self.record.x[self.space.free]
-        self.from_leader = not self.hopping or self.begun % (HOPS_PER_LEADER + 1) == 0
+        self.from_leader = not self.basin_hopping or self.begun % (JUMPS_PER_LEADER + 1) == 0
         if not self.begun:
             # Samples that break the constraints say little, so the start is as good as any.
             self._begin(self.origin if self.constrained else best, descent.local_shape())
         elif self.from_leader:
             self._begin(descent.leader, descent.local_shape())
         else:
-            point, held = hop(self.space, rng, best, self.tried)
+            point, held = perturb(self.space, rng, best, self.tried)
             self._begin(point, None, held)
 
     def refine_best(self, descent: Descent) -> None:
@@ -90,17 +90,18 @@ class LocalSteps:
         moved = refinement.iterations > 1
         improved = moved and self.record.improves_on(before, 1e-6)
         if before < self.refined_cost - 1e-4 * abs(before):
-            self.hopping = False  # the samples found what the gradient steps could not
+            self.basin_hopping = False  # the samples found what the gradient steps could not
         leads = abs(refinement.merit - best) <= 1e-6 * abs(best) < math.inf
         if moved and leads and refinement.smooth:
-            self.hopping = self.constrained or bool(self.space.discrete.any())
+            self.basin_hopping = self.constrained or bool(self.space.discrete.any())
         self.refined_cost = best
         if improved:
             self.tried = []
         if self.from_leader:
-            self.confirmations = self.confirmations + 1 if self.hopping and not improved else 0
+            confirmed = self.basin_hopping and not improved
+            self.confirmations = self.confirmations + 1 if confirmed else 0
 
-        if self.hopping:
+        if self.basin_hopping:
             self.patience = 0.2 if improved else min(1.02 * self.patience, 1.0)
         elif self.constrained:
             self.patience = 1.0 if improved else min(2 * self.patience, 3.0)

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from smbo.discrete import Categories, change_probability, least_deviation
-from smbo.frame import Frame
-from smbo.penalty import Penalty
+from smbo.adaptive.discrete import Categories, change_probability, least_deviation
+from smbo.adaptive.frame import Frame
+from smbo.adaptive.penalty import Penalty
 from smbo.space import Space
 from smbo.triangle import UNIT_HALF_BASE, Floats, sample_standard
 

@@ -1,15 +1,15 @@
-"""A jump from the best point, from which gradient steps may find a neighbouring basin."""
+"""Basin hopping: a jump from the best point, from which gradient steps may find another basin."""
 
 import numpy as np
 
-from smbo.quadratic import Flags
+from smbo.adaptive.quadratic import Flags
 from smbo.space import Space
 from smbo.triangle import Floats
 
 REMEMBERED = 200
 
 
-def hop(
+def perturb(
     space: Space, rng: np.random.Generator, best: Floats, tried: list[list[float]]
 ) -> tuple[Floats, Flags | None]:
     """A new start, and any of its variables that should stay put while the others adapt.

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from smbo.quadratic import Flags, solve_program
+from smbo.adaptive.quadratic import Flags, solve_program
 from smbo.record import Record
 from smbo.space import Space
 from smbo.triangle import Floats
@@ -63,7 +63,7 @@ class Refinement:
         self.slopes = np.empty((0, 0))  # their gradients, one a row
         self.multipliers = self.prices = np.empty(0)
         self.direction = self.moved = np.zeros(self.moving.size)
-        self.descent = 0.0
+        self.predicted_gain = 0.0
         self.lengths: list[float] = []
         self.merits: list[float] = []
         self.best_trial: list[Floats] = []
@@ -174,11 +174,11 @@ class Refinement:
             return
         wanted = 1.5 * self.multipliers[: self.prices.size]
         self.prices = np.maximum(wanted, (self.prices + wanted) / 2)
-        self.descent = self.merit - self._merit(self.values + slopes @ self.direction)
+        self.predicted_gain = self.merit - self._merit(self.values + slopes @ self.direction)
         self.lengths, self.merits, self.corrected = [0.0], [self.merit], False
-        if self.descent > 4 * EPSILON * abs(self.merit):
+        if self.predicted_gain > 4 * EPSILON * abs(self.merit):
             self._try(1.0)
-        elif self.descent < -1e-9 * abs(self.merit):
+        elif self.predicted_gain < -1e-9 * abs(self.merit):
             self._stumble()
         else:
             self._end()
@@ -257,7 +257,8 @@ class Refinement:
         improved = min(self.merits) < self.merits[0]
         trials = len(self.merits) - 1
         # Where the parabola through the start, its slope and this trial is lowest.
-        bend = (merit - self.merits[0]) / (self.descent * length) + 1 if self.descent else 1.0
+        gain = self.predicted_gain
+        bend = (merit - self.merits[0]) / (gain * length) + 1 if gain else 1.0
         ratio = 0.5 / bend if bend > 0 else math.inf
         near_minimum = 0.8 < ratio < 1.25 if trials == 1 else 0.5 < ratio < 2
         if self.prices.size:

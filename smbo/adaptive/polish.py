@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from smbo.descent import Descent
+from smbo.adaptive.descent import Descent
+from smbo.adaptive.refinement import Refinement, can_refine
 from smbo.record import Record
-from smbo.refinement import Refinement, can_refine
 from smbo.space import Space
 from smbo.triangle import Floats
 
