@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import calendar
+import datetime
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
@@ -18,6 +20,7 @@ from wss.case.problems import Problems, suggest
 from wss.case.schema import ID_TABLES, NODE_TABLES, TABLES
 from wss.case.sheet import Floats, Sheet, as_sheet
 from wss.case.tables import Ids, Parsed, find_series, periods_of, settings_of
+from wss.case.units import Units
 
 Rows: TypeAlias = pd.DataFrame | Iterable[Mapping[str, Any]] | None
 
@@ -91,6 +94,56 @@ class Case:
     def periods(self) -> tuple[tuple[int, str], ...]:
         """The (year, season) of each period, in time order."""
         return tuple(filter(None, periods_of(self._tables["periods"]))) or ((1, "1"),)
+
+    @cached_property
+    def dates(self) -> tuple[datetime.date, ...] | None:
+        """The day on which each period starts, or None if the case has no calendar."""
+        months = {name.lower(): i for i, name in enumerate(calendar.month_abbr) if name}
+        if not all(year > 999 and season.lower() in months for year, season in self.periods):
+            return None
+        return tuple(datetime.date(year, months[s.lower()], 1) for year, s in self.periods)
+
+    @cached_property
+    def _units(self) -> Units:
+        settings = settings_of(self._tables["settings"])
+        return Units(settings.get("volume_unit", "MCM"), settings.get("money_unit", "M$"))
+
+    @property
+    def volume_unit(self) -> str:
+        return self._units.volume
+
+    @property
+    def money_unit(self) -> str:
+        return self._units.money
+
+    @property
+    def price_unit(self) -> str:
+        """The unit of a unit cost: money_unit per volume_unit."""
+        return self._units.price
+
+    def unit(self, table: str, column: str) -> str:
+        """A column's unit in this case, which is "fraction" for a share and "" for none."""
+        return self._units.of(self._table(table).schema.columns[column])
+
+    @property
+    def constituents(self) -> tuple[str, ...]:
+        """The names of what the water carries, salinity first."""
+        return ("salinity",)
+
+    @cached_property
+    def has_quality(self) -> bool:
+        """Whether the case gives any concentration, or any limit on one."""
+        return any(
+            not np.isnan(values).all()
+            for table in self._tables.values()
+            for key, values in (*table.numbers.items(), *table.series.items())
+            if "salinity" in (key if isinstance(key, str) else key[1])
+        )
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What is odd about the case, or was left unread, without being a mistake."""
+        return ()
 
     @cached_property
     def _ids(self) -> Ids:

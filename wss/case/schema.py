@@ -229,6 +229,8 @@ ID_TABLES = (*NODE_TABLES, "pipes")
 _SETTINGS = (
     Column("name", "", "Title of the case in results", "note"),
     Column("discount_rate", "fraction", "Yearly discount rate", low=-0.5, high=1),
+    Column("volume_unit", "", "Unit of all volumes, such as m3, ML, AF, TAF or MG", "name"),
+    Column("money_unit", "", "Unit of all costs, such as £ or k€", "name"),
     Column("format", "", "Version of the case format", "integer", default=FORMAT, low=1),
     Column("encoding", "", "Code page of CSV files that are not Unicode, such as cp1255", "name"),
 )
