@@ -92,7 +92,7 @@ class Processes:
         with _STARTING:
             self._closed = True
         for pool in self._all:
-            pool.shutdown(kill_workers=True)
+            pool.shutdown(kill_workers=pool not in self._idle)
 
 
 def _perform(job: bytes) -> bytes:
@@ -102,6 +102,8 @@ def _perform(job: bytes) -> bytes:
 def _prepare(parent: int) -> None:
     """Leave Ctrl-C to the parent, drop what solvers print, and never outlive the parent."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # Under loky's start method, a library's lock would be reported as leaked after a kill.
+    multiprocessing.set_start_method(None, force=True)
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
     threading.Thread(target=_end_with, args=(psutil.Process(parent),), daemon=True).start()
 

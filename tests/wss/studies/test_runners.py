@@ -72,7 +72,7 @@ def test_processes_work_side_by_side_and_end_with_the_run(faults, tmp_path):
 UNGUARDED = """
 import multiprocessing, wss
 multiprocessing.set_start_method({method!r})
-study = wss.solve_scenarios(wss.read_case("case"), workers=2, method="smbo", evaluations=50)
+study = wss.solve_scenarios(wss.read_case("case"), workers=2, method="ipopt", evaluations=50)
 print(*study.table["status"])
 """
 
@@ -90,7 +90,8 @@ INTERRUPTED = """
 import functools, pathlib, signal, study_faults, wss, wss.studies.scenarios as scenarios
 signal.signal(signal.SIGINT, signal.default_int_handler)
 scenarios.solve_one = functools.partial(study_faults.held, pathlib.Path.cwd())
-options = dict(workers=1, method="smbo", evaluations=50, progress=lambda *s: print(*s, flush=True))
+say = functools.partial(print, flush=True)
+options = dict(workers=1, method="ipopt", evaluations=50, progress=say)
 print(*wss.solve_scenarios(wss.read_case("case"), **options).table["status"])
 """
 
