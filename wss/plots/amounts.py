@@ -11,10 +11,11 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from wss.model.network import TOLERANCE, Floats
 from wss.plan import Plan
 from wss.plots import series, style
+from wss.plots.series import Floats
 from wss.plots.text import money
+from wss.plots.timeline import Timeline, timeline
 
 COST_NAMES = {
     "conveyance": "Conveyance",
@@ -25,14 +26,16 @@ COST_NAMES = {
     "shortage": "Shortage",
     "extra": "Own terms",
 }
-_BAR = 0.36
+# Half a bar's width as a share of its step, and the number of bars from which they touch.
+_BAR, _CROWD = 0.36, 100
 
 
 def cost_breakdown(plan: Plan, *, ax: Axes | None = None) -> Figure:
     """The discounted cost by kind, largest first."""
-    series.network_of(plan)
+    case = series.case_of(plan)
     costs = sorted(plan.cost_breakdown.items(), key=lambda item: item[1])
-    amounts = [cost for _, cost in costs]
+    size = min(series.typical_sizes(plan).cost, sum(abs(cost) for _, cost in costs))
+    amounts = series.without_specks([cost for _, cost in costs], size).tolist()
     ax = ax or style.new_axes(
         (style.HALF[0], 0.8 + 0.3 * max(len(costs), 2)), (1.0, 0.45, 0.14, 0.05)
     )
@@ -47,63 +50,69 @@ def cost_breakdown(plan: Plan, *, ax: Axes | None = None) -> Figure:
     if not costs:
         style.note(ax, "Nothing has a cost")
     ax.set(
-        xlim=(low, high + (0.25 + 0.03 * len(money(high))) * span),
+        xlim=(low, high + (0.25 + 0.03 * len(money(high)) ** 1.25) * span),
         ylim=(-0.6, max(len(costs), 2) - 0.4),
     )
     style.plain_ticks(ax.xaxis)
-    title = "Discounted cost (M$)" if plan.case.discount_rate else "Cost (M$)"
-    return style.finish(ax, title, "", grid="x")
+    title = "Discounted cost" if case.discount_rate else "Cost"
+    return style.finish(ax, f"{title} ({case.money_unit})", "", grid="x")
 
 
 def supply_mix(plan: Plan, *, ax: Axes | None = None) -> Figure:
     """Each period's water by its origin, against demand. Filling a reservoir counts below zero."""
-    net = series.network_of(plan)
+    time = timeline(plan)
     ax = ax or style.new_axes(style.WIDE)
     amounts = np.vstack([series.node_values(plan, "supply", "supplies"), series.released(plan)])
-    names = list(net.node_ids[: net.reservoirs.stop])
-    names[net.reservoirs] = [f"{name} (net release)" for name in names[net.reservoirs]]
-    entries = _stack(ax, names, amounts, style.PALETTE)
-    left, demand = np.arange(net.periods) - _BAR - 0.06, net.demand.sum(axis=0)
-    line = ax.hlines(demand, left, left + 2 * _BAR + 0.12, color=style.INK, linewidth=1.8)
+    lakes = [f"{name} (net release)" for name in series.ids(plan, "reservoirs")]
+    amounts = series.without_specks(amounts, series.typical_sizes(plan).volume)
+    entries = _stack(ax, time, series.ids(plan, "supplies") + lakes, amounts, style.PALETTE)
+    demand = time.mean(series.given(plan, "zones", "demand").sum(axis=0))
+    reach = (_BAR + 0.06 if len(demand) < _CROWD else 0.5) * time.widths
+    ends = time.middles - reach, time.middles + reach
+    line = ax.hlines(demand, *ends, color=style.INK, linewidth=1.8)
+    style.plain_ticks(ax.yaxis)
     style.legend(ax, [*entries, (line, "Demand")])
-    return style.finish(ax, style.period_axis(ax, plan.case.periods), "Water (MCM per period)")
+    return style.finish(ax, time.mark(ax), f"Water ({plan.case.volume_unit} per period)")
 
 
 def shortage(plan: Plan, *, ax: Axes | None = None) -> Figure:
     """The demand that goes unmet in each period, by zone."""
-    unmet = series.unmet_demand(plan)
+    time, unmet = timeline(plan), series.unmet_demand(plan)
     ax = ax or style.new_axes()
     colours = style.RED, style.SKY, style.PURPLE, style.BLUE, style.YELLOW, style.GREEN
-    style.legend(ax, _stack(ax, plan.case.ids("zones"), unmet, colours))
+    entries = _stack(ax, time, plan.case.ids("zones"), unmet, colours)
     if not unmet.any():
         ax.set_ylim(0, 1)
         style.note(ax, "All demand is met")
-    return style.finish(ax, style.period_axis(ax, plan.case.periods), "Shortage (MCM per period)")
+    style.plain_ticks(ax.yaxis)
+    style.legend(ax, entries)
+    return style.finish(ax, time.mark(ax), f"Shortage ({plan.case.volume_unit} per period)")
 
 
 def _stack(
-    ax: Axes, names: Sequence[str], amounts: Floats, colours: Sequence[str]
+    ax: Axes, time: Timeline, names: Sequence[str], amounts: Floats, colours: Sequence[str]
 ) -> list[tuple[Artist, str]]:
     """Stack the largest rows as bars and the others as one. Returns the legend's entries."""
+    amounts = time.mean(amounts)
     sizes = np.abs(amounts).sum(axis=1)
-    order = [row for row in np.argsort(-sizes, kind="stable") if sizes[row] > TOLERANCE]
+    order = [row for row in np.argsort(-sizes, kind="stable") if sizes[row]]
     layers = [(names[row], amounts[row], c) for row, c in zip(order, colours, strict=False)]
     if rest := order[len(colours) :]:
         name = names[rest[0]] if len(rest) == 1 else f"{len(rest):,} others"
         layers.append((name, amounts[rest].sum(axis=0), style.GREY))
-    periods = amounts.shape[1]
-    above, below = np.zeros(periods), np.zeros(periods)
-    x = np.arange(periods)[:, None] + [-_BAR, _BAR, _BAR, -_BAR]
+    steps = amounts.shape[1]
+    above, below = np.zeros(steps), np.zeros(steps)
+    half = (_BAR if steps < _CROWD else 0.5) * time.widths
+    x = time.middles[:, None] + half[:, None] * [-1, 1, 1, -1]
     for name, values, colour in layers:
         base = np.where(values < 0, below, above)
         y = base[:, None] + values[:, None] * [0, 0, 1, 1]
         bars = PolyCollection(list(np.dstack([x, y])), facecolors=colour, edgecolors="white")
-        bars.set(linewidth=0.6 if periods < 40 else 0, label=style.label(name))
+        bars.set(linewidth=0.6 if steps < 40 else 0, label=style.label(name))
         bars.sticky_edges.y.append(0)
         ax.add_collection(bars)
         above, below = above + np.maximum(values, 0), below + np.minimum(values, 0)
-    if below.min() < -TOLERANCE:
+    if below.any():
         ax.axhline(0, color=style.MUTED, linewidth=0.8)
     ax.autoscale_view()
-    style.plain_ticks(ax.yaxis)
     return [(Patch(facecolor=colour), name) for name, _, colour in layers]

@@ -14,17 +14,18 @@ from matplotlib import colormaps
 from matplotlib.colors import to_hex
 from matplotlib.ticker import MaxNLocator
 
-from wss.model.network import TOLERANCE, Floats
 from wss.plan import Plan
 from wss.plots import series, style
-from wss.plots.layout import Points, has_map, place_nodes
-from wss.plots.text import columns_of, printable, shorten
+from wss.plots.layout import Points, has_map, main_part, place_nodes
+from wss.plots.series import Floats
+from wss.plots.text import columns_of, number, printable, shorten
 
 WIDTH = 960
 IDLE_WIDTH, THINNEST = 0.7, 1.5
 ARROW, ARROW_PER_WIDTH = np.array([1.0, -0.7 + 0.8j, -0.7 - 0.8j]), 0.75
 #: Viridis without its ends, which are too dark for arrows and too pale for white paper.
 SALINITY_COLOURS = [to_hex(colour) for colour in colormaps["viridis"](np.linspace(0.2, 0.93, 48))]
+WATER = style.SKY
 _MOST_LABELS, _FEW_PIPES, _MOST_ARROWS = 120, 40, 800
 _ROOM_FOR_FLOW, _WIDEST_BUNDLE = 70, 300
 _PADDING = 70 + 44j
@@ -52,20 +53,29 @@ class Label(NamedTuple):
 
 
 class Drawing:
-    """Where everything goes, and the scales of flow and salinity, which hold for all periods."""
+    """Where everything goes, and the scales of flow and salinity, which hold for all periods.
 
-    def __init__(self, plan: Plan) -> None:
-        self.net = net = series.network_of(plan)
-        self.kinds = [plan.case.kind(name) for name in net.node_ids]
-        flow = series.pipe_values(plan, "flow")
-        self.flow = np.where(np.abs(flow) > TOLERANCE, flow, 0)
-        self.salinity = series.node_values(plan, "salinity")
-        self.pipe_salinity = series.pipe_values(plan, "salinity")
+    Of a network with more than `most_pipes`, it holds a part, whose nodes are `node_rows` of all.
+    """
+
+    def __init__(self, plan: Plan, most_pipes: int | None = None) -> None:
+        whole, sizes = series.graph(plan), series.typical_sizes(plan)
+        flow = series.without_specks(series.pipe_values(plan, "flow"), sizes.volume)
+        salinity = series.node_values(plan, "salinity")
         # An idle supply gives no water, so its salinity must not stretch the scale.
-        for table in (net.sources, net.plants):
-            self.salinity[table][(net.leaving @ np.abs(self.flow))[table] == 0] = np.nan
-        self.shortage = np.zeros_like(self.salinity)
-        self.shortage[net.zones] = series.unmet_demand(plan)
+        idle = whole.of_kind("source", "plant")[:, None] & (whole.leaving(np.abs(flow)) == 0)
+        salinity[idle] = np.nan
+        shortage = np.zeros_like(salinity)
+        shortage[whole.of_kind("zone")] = series.unmet_demand(plan)
+        net, nodes, pipes = main_part(whole, np.abs(flow).sum(axis=1), most_pipes or len(flow))
+        self.case, self.net, self.node_rows, self.kinds = plan.case, net, nodes, net.kinds.tolist()
+        self.flow, self.pipe_salinity = flow[pipes], series.pipe_values(plan, "salinity")[pipes]
+        self.salinity, self.shortage = salinity[nodes], shortage[nodes]
+        #: What was kept of the pipes, in words; empty if all were.
+        self.part = ""
+        if len(pipes) < len(flow):
+            which = "that carry the most" if has_map(whole) else "around the one that carries most"
+            self.part = f"the {len(pipes):,} of {len(flow):,} pipes {which}"
 
         count = len(net.node_ids)
         self.nodes, self.height = _fit(place_nodes(net).conj(), stretch=not has_map(net))
@@ -73,10 +83,10 @@ class Drawing:
         self.font_size = 13.0 if count <= 40 else 11.0 if count <= 120 else 9.5
         self.widest = float(np.clip(170 / count**0.5, 4, 13))
         self.least_arrow = 0.3 * self.radius + 1
-        self.most_flow = float(np.abs(self.flow).max(initial=0)) or 1.0
+        self.most_flow = float(np.abs(self.flow).max(initial=0)) or sizes.volume
         seen = self.salinity[np.isfinite(self.salinity)]
-        low, high = (float(seen.min()), float(seen.max())) if len(seen) else (0.0, 1.0)
-        self.salinity_range = low, max(high, low + 1)
+        low, high = (float(seen.min()), float(seen.max())) if len(seen) else (0.0, 0.0)
+        self.salinity_range = low, max(high, low + 0.01 * (abs(low) or sizes.concentration))
         self.tails, self.heads = self.nodes[net.tail], self.nodes[net.head]
         self.controls = self._controls()
         self._make_room_for_bows()
@@ -159,6 +169,8 @@ class Drawing:
         return np.sign(flow) * (ARROW_PER_WIDTH * self.widths(flow) + self.least_arrow)
 
     def colours(self, salinity: Floats, dry: str) -> list[str]:
+        if not self.case.has_quality:
+            return [dry if np.isnan(value) else WATER for value in salinity]
         (low, high), last = self.salinity_range, len(SALINITY_COLOURS) - 1
         steps = np.clip(np.floor((salinity - low) / (high - low) * last + 0.5), 0, last)
         return [dry if np.isnan(step) else SALINITY_COLOURS[int(step)] for step in steps]
@@ -170,8 +182,9 @@ class Drawing:
     @cached_property
     def labels(self) -> list[Label]:
         """Names for the nodes that matter most, each where it covers no node and no other name."""
-        water = (self.net.leaving + self.net.entering) @ np.abs(self.flow).sum(axis=1)
-        junction = np.array(self.kinds) == "junction"
+        carried = np.abs(self.flow).sum(axis=1)
+        water = self.net.leaving(carried) + self.net.entering(carried)
+        junction = self.net.of_kind("junction")
         order = np.lexsort((-water, ~self.shortage.any(axis=1), junction))
         few = len(order) <= 60
         order = order if few else order[~junction[order]][:_MOST_LABELS]
@@ -204,8 +217,12 @@ class Drawing:
     def salinity_key(self) -> list[float]:
         """Round salinities for the colour bar."""
         low, high = self.salinity_range
-        ticks = MaxNLocator(5 if high < 1000 else 3, steps=[1, 2, 5, 10]).tick_values(low, high)
-        return [tick for tick in ticks if low <= tick <= high]
+        for count in (5, 3, 2):
+            ticks = MaxNLocator(count, steps=[1, 2, 5, 10]).tick_values(low, high)
+            inside = [tick for tick in ticks if low <= tick <= high]
+            if sum(len(number(tick, 7)) + 2 for tick in inside) <= 30:
+                break
+        return inside
 
     def flow_key(self) -> list[float]:
         """Round flows for the legend."""

@@ -15,7 +15,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.sparse.linalg import splu
 
-from wss.model.network import NODE_TABLES, Floats, Indices, Network
+from wss.plots.series import Floats, Graph, Indices
 
 Points = NDArray[np.complex128]
 
@@ -24,22 +24,15 @@ _FEW_NODES, _STARTS = 40, 8
 _MOST_NEIGHBOURS = 30
 
 
-def given_places(net: Network) -> Points:
-    """The case's own coordinates; NaN where a node lacks x or y."""
-    x, y = (np.concatenate([net.get(name, axis)[:, 0] for name in NODE_TABLES]) for axis in "xy")
-    return x + 1j * y
+def has_map(net: Graph) -> bool:
+    return len(np.unique(net.places[~np.isnan(net.places)])) > 1
 
 
-def has_map(net: Network) -> bool:
-    given = given_places(net)
-    return len(np.unique(given[~np.isnan(given)])) > 1
-
-
-def place_nodes(net: Network) -> Points:
+def place_nodes(net: Graph) -> Points:
     """A place for each node. Given coordinates are kept, and a case always gets the same."""
     links = _links(net)
     if has_map(net):
-        return _fill_in(given_places(net), links)
+        return _fill_in(net.places.copy(), links)
     count = links.shape[0]
     pivots, distances = _pivot_distances(links, count if count <= _ALL_PAIRS else _PIVOTS)
     pairs, random = _pairs(links, pivots, distances), np.random.default_rng(0)
@@ -51,7 +44,7 @@ def place_nodes(net: Network) -> Points:
     return _turn(fits[0][0], net)
 
 
-def _links(net: Network) -> Any:
+def _links(net: Graph) -> Any:
     """Which nodes are neighbours. Separate parts are tied to the first, to be drawn beside it."""
     count = len(net.node_ids)
     pipes = sparse.csr_matrix((np.ones(len(net.tail)), (net.tail, net.head)), shape=(count, count))
@@ -132,7 +125,7 @@ def _relax(
     return places, float(weight @ (np.abs(places[node] - places[other]) - length) ** 2)
 
 
-def crossings(places: Points, net: Network) -> int:
+def crossings(places: Points, net: Graph) -> int:
     """How many pairs of straight pipes cross."""
     tail, head = places[np.unique([net.tail, net.head], axis=1)]
     along = (head - tail).conj()[:, None]
@@ -140,17 +133,34 @@ def crossings(places: Points, net: Network) -> int:
     return int(((sides < -1e-9) & (sides.T < -1e-9)).sum()) // 2
 
 
-def _turn(places: Points, net: Network) -> Points:
+def _turn(places: Points, net: Graph) -> Points:
     """Lay the network along the page, with the supplies toward the left."""
     places = places - places.mean()
     spread = (places**2).sum() / ((np.abs(places) ** 2).sum() or 1)
-    downstream = places[net.zones].mean() - places[: net.reservoirs.stop].mean()
+    origins, zones = ~net.of_kind("junction", "zone"), net.of_kind("zone")
+    downstream = 1 + 0j
+    if origins.any() and zones.any():
+        downstream = places[zones].mean() - places[origins].mean()
     # A round network has no long side, and can follow its water instead.
-    places = places * np.exp(
-        -1j * (np.angle(spread) / 2 if abs(spread) > 0.25 else np.angle(downstream))
+    turn = np.exp(-1j * (np.angle(spread) / 2 if abs(spread) > 0.25 else np.angle(downstream)))
+    return places * (turn if (downstream * turn).real >= 0 else -turn)
+
+
+def main_part(net: Graph, water: Floats, count: int) -> tuple[Graph, Indices, Indices]:
+    """So many pipes and their ends: as a graph, and as positions among all nodes and pipes.
+
+    A map keeps the pipes with the most water. A schematic of those would fall to pieces, so it
+    keeps those nearest to the largest.
+    """
+    if len(water) <= count:
+        return net, np.arange(len(net.node_ids)), np.arange(len(water))
+    distance = np.zeros(len(net.node_ids))
+    if not has_map(net):
+        distance = dijkstra(_links(net), indices=net.tail[water.argmax()])
+    pipes = np.sort(
+        np.lexsort((-water, np.maximum(distance[net.tail], distance[net.head])))[:count]
     )
-    return (
-        places
-        if places[net.zones].real.mean() >= places[: net.reservoirs.stop].real.mean()
-        else -places
-    )
+    nodes, ends = np.unique(np.append(net.tail[pipes], net.head[pipes]), return_inverse=True)
+    node_ids, pipe_ids = [net.node_ids[i] for i in nodes], [net.pipe_ids[i] for i in pipes]
+    part = Graph(node_ids, net.kinds[nodes], net.places[nodes], pipe_ids, *ends.reshape(2, -1))
+    return part, nodes, pipes

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from wss.plan import Plan
-from wss.plots import style
+from wss.plots import series, style
 from wss.plots.drawing import ARROW, SALINITY_COLOURS, SHAPES, WIDTH, Drawing
 from wss.plots.layout import Points
 from wss.plots.text import number, period_names, use_fallback_fonts
@@ -54,10 +54,10 @@ def draw(drawing: Drawing, period: int, ax: Axes | None = None) -> Figure:
     ax.set(xlim=(0, WIDTH), ylim=(height, 0), aspect="equal")
     ax.set_axis_off()
     figure = style.figure_of(ax)
-    points = ax.get_position().width * figure.get_figwidth() * 72 / WIDTH
-    case = drawing.net.case
-    title = f"{case.name}: {period_names(case.periods)[period]}"
-    ax.set_title(style.label(title, 90), fontsize=max(16 * points, 9), color=style.INK, y=1)
+    points = style.width_of(ax) * 72 / WIDTH
+    title = style.label(f"{drawing.case.name}: {period_names(drawing.case)[period]}", 90)
+    title += f" ({drawing.part})" if drawing.part else ""
+    ax.set_title(title, fontsize=max(16 * points, 9), color=style.INK, y=1)
     _pipes(ax, drawing, period, points)
     _nodes(ax, drawing, period, points)
     _key(ax, drawing, period, points)
@@ -101,7 +101,7 @@ def _nodes(ax: Axes, drawing: Drawing, period: int, points: float) -> None:
 
 
 def _key(ax: Axes, drawing: Drawing, period: int, points: float) -> None:
-    size, total = 11.5 * points, drawing.height + _KEY_HEIGHT
+    size = 11.5 * points
     entries: list[tuple[Artist, str]] = []
     mark: dict[str, Any] = {"linestyle": "", "markerfacecolor": "white", "color": style.INK}
     for kind, shape in SHAPES.items():
@@ -115,7 +115,7 @@ def _key(ax: Axes, drawing: Drawing, period: int, points: float) -> None:
     for flow in drawing.flow_key():
         width = float(drawing.widths(np.array(flow))) * points
         line = Line2D([], [], color=style.MUTED, linewidth=width, solid_capstyle="butt")
-        entries.append((line, f"{number(flow)} MCM"))
+        entries.append((line, style.label(f"{number(flow)} {drawing.case.volume_unit}")))
     entries.append((Line2D([], [], color=style.GREY, linewidth=0.8), "Idle"))
     ax.legend(
         *zip(*entries, strict=True),
@@ -127,11 +127,17 @@ def _key(ax: Axes, drawing: Drawing, period: int, points: float) -> None:
         columnspacing=1.2,
         borderaxespad=0,
     )
+    if drawing.case.has_quality:
+        _colour_bar(ax, drawing, size)
+
+
+def _colour_bar(ax: Axes, drawing: Drawing, size: float) -> None:
+    total, unit = drawing.height + _KEY_HEIGHT, series.salinity_unit(drawing.case)
     scale = ScalarMappable(Normalize(*drawing.salinity_range), ListedColormap(SALINITY_COLOURS))
     strip = ax.inset_axes((0.74, 20 / total, 0.24, 9 / total))
     bar = style.figure_of(ax).colorbar(scale, cax=strip, orientation="horizontal")
     bar.outline.set_visible(False)
-    strip.set_xlabel("Salinity (mg/L)", fontsize=size, color=style.INK)
+    strip.set_xlabel(style.label(f"Salinity ({unit})"), fontsize=size, color=style.INK)
     strip.xaxis.set_label_position("top")
     strip.set_title("", y=1)
     strip.tick_params(labelsize=size, length=2, colors=style.INK)

@@ -11,7 +11,6 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
-from wss.model.network import TOLERANCE
 from wss.plan import Plan
 from wss.plots import series, style
 from wss.plots.text import money, number
@@ -25,14 +24,14 @@ def convergence(plan: Plan, *, ax: Axes | None = None) -> Figure:
     Hollow marks are plans that still broke a limit. If the search ended with such a plan, the
     plot shows the largest violation instead.
     """
-    series.network_of(plan)
+    unit = series.case_of(plan).money_unit
     if plan.run is None or not plan.run.history:
         raise ValueError("this plan has no record of a search; only wss.solve keeps one")
     ax = ax or style.new_axes(style.WIDE, (0.85, 0.5, 0.2, 0.12))
     history = plan.run.history
     x = np.array([step.evaluations for step in history])
     y = np.array([step.cost if plan.feasible else 100 * step.max_violation for step in history])
-    feasible = np.array([step.max_violation <= TOLERANCE for step in history])
+    feasible = np.array([series.keeps_limits(step.max_violation) for step in history])
     stages = np.array([step.stage for step in history])
     end = max(plan.run.evaluations, x[-1], 1)
     ax.step([*x, end], [*y, y[-1]], where="post", color=style.GREY, linewidth=1.4)
@@ -54,17 +53,17 @@ def convergence(plan: Plan, *, ax: Axes | None = None) -> Figure:
     ax.set_xlim(-0.015 * end, 1.015 * end)
     ax.margins(y=0.12)
     style.plain_ticks(ax.xaxis, whole=True)
-    style.plain_ticks(ax.yaxis)
     # The first random plans are far off, and would flatten all that follows.
     later = y[x >= 0.02 * end]
     if plan.feasible and len(later) >= 3 and (span := np.ptp(later)) > 1e-3 * abs(y[-1]):
         ax.set_ylim(later.min() - 0.12 * span, later.max() + 0.25 * span)
-    elif y.min() > 0 and y.max() > 20 * y.min():
+    style.plain_ticks(ax.yaxis)
+    if ax.get_autoscaley_on() and y.min() > 0 and y.max() > 20 * y.min():
         ax.set_yscale("log")
         ax.yaxis.set_major_locator(LogLocator(numticks=6))
         ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
         ax.yaxis.set_minor_locator(NullLocator())
-    last = f"{money(y[-1])} M$" if plan.feasible else f"{number(y[-1], 3)} %"
+    last = f"{money(y[-1])} {unit}" if plan.feasible else f"{number(y[-1], 3)} %"
     ax.annotate(
         style.label(last),
         (end, y[-1]),
@@ -75,5 +74,5 @@ def convergence(plan: Plan, *, ax: Axes | None = None) -> Figure:
         color=style.INK,
     )
     style.legend(ax, entries)
-    title = "Best cost so far (M$)" if plan.feasible else "Largest violation (%)"
+    title = f"Best cost so far ({unit})" if plan.feasible else "Largest violation (%)"
     return style.finish(ax, "Evaluations (count)", title)

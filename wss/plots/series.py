@@ -1,59 +1,208 @@
-"""A plan's results as arrays with a row for each id and a column for each period."""
+"""All that plots and reports read of a plan, beyond its public members.
+
+Arrays have a row for each id and a column for each period. `table` is one of the case's tables of
+nodes, "supplies" or "nodes".
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import NamedTuple
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeVar, cast
+from weakref import WeakKeyDictionary
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
-from wss.model.network import TOLERANCE, Floats, Network
+from wss.case import Case
+from wss.case.schema import NODE_TABLES, SUPPLY_TABLES, TABLES
+from wss.model.network import TOLERANCE
 from wss.plan import Plan
 
+Floats = NDArray[np.floating[Any]]
+Indices = NDArray[np.intp]
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_GROUPS = {"nodes": NODE_TABLES, "supplies": SUPPLY_TABLES}
+_MEMORY: WeakKeyDictionary[Plan, dict[Any, Any]] = WeakKeyDictionary()
 
-def network_of(plan: Plan) -> Network:
+
+def case_of(plan: Plan) -> Case:
     if not isinstance(plan, Plan):
         raise TypeError(f"expected a Plan, not {type(plan).__name__}; get one from wss.solve")
-    return plan._judge.network
+    return plan.case
 
 
-def node_values(plan: Plan, quantity: str, table: str | None = None) -> Floats:
-    """A column of `plan.nodes`, for one table, for "supplies" or for all nodes."""
-    rows = getattr(network_of(plan), table) if table else slice(None)
-    return plan._node_column(quantity)[rows]
+def remembered(function: _Function) -> _Function:
+    """Compute it once for a plan, since many charts ask. Callers must not change the result."""
+
+    @functools.wraps(function)
+    def recall(plan: Plan, *arguments: Any) -> Any:
+        case_of(plan)
+        memory, key = _MEMORY.setdefault(plan, {}), (function, arguments)
+        if key not in memory:
+            memory[key] = function(plan, *arguments)
+        return memory[key]
+
+    return cast(_Function, recall)
 
 
+@remembered
+def _node_column(plan: Plan, quantity: str) -> Floats:
+    return plan._node_column(quantity)
+
+
+@remembered
 def pipe_values(plan: Plan, quantity: str) -> Floats:
+    """A column of `plan.flows`."""
     return plan._pipe_column(quantity)
 
 
+def reached_limits(plan: Plan) -> pd.DataFrame:
+    """The limits that the plan touches, with the columns of `plan.violations`."""
+    limits = plan._judge.limits
+    # Only a store's limit may be zero and still count, so only it needs a size besides its own.
+    size = (limits.quantity == "volume") * typical_sizes(plan).volume + (limits.quantity == "level")
+    gap = np.abs(limits.values(plan._state)[:, plan._index] - limits.bound)
+    touched = gap <= 10 * TOLERANCE * np.maximum(np.abs(limits.bound), size)
+    # A flow of zero and a demand that is met say nothing about what holds the plan back.
+    natural = (limits.bound == 0) & (size == 0)
+    return plan._limit_table(touched & ~natural)
+
+
+class Sizes(NamedTuple):
+    volume: float
+    concentration: float
+    cost: float
+
+
+@remembered
+def typical_sizes(plan: Plan) -> Sizes:
+    """What an ordinary amount is in this case. Only against these is anything called small."""
+
+    def typical(*columns: tuple[str, str]) -> float:
+        values = np.abs(np.concatenate([plan.case.values(*column).ravel() for column in columns]))
+        return float(np.median(values[values > 0])) if (values > 0).any() else 1.0
+
+    volume = typical(("zones", "demand"))
+    concentration = typical(
+        *(("sources", "salinity"), ("plants", "feed_salinity")),
+        *((table, "salinity_initial") for table in ("aquifers", "reservoirs")),
+    )
+    price = typical(*((table, "unit_cost") for table in ("pipes", *SUPPLY_TABLES)))
+    return Sizes(volume, concentration, volume * price)
+
+
+def without_specks(values: Any, size: Any) -> Floats:
+    """Zero in place of what solvers and rounding leave of a quantity of that size."""
+    return np.where(np.abs(values) <= TOLERANCE * size, 0.0, values)
+
+
+def keeps_limits(max_violation: float) -> bool:
+    return max_violation <= TOLERANCE
+
+
+@remembered
+def violations(plan: Plan) -> pd.DataFrame:
+    return plan.violations
+
+
+class Graph(NamedTuple):
+    """Nodes and the pipes between them. A place is x + iy, or NaN if it is not given."""
+
+    node_ids: Sequence[str]
+    kinds: NDArray[np.str_]
+    places: NDArray[np.complex128]
+    pipe_ids: Sequence[str]
+    tail: Indices
+    head: Indices
+
+    def of_kind(self, *kinds: str) -> NDArray[np.bool_]:
+        return np.isin(self.kinds, kinds)
+
+    def leaving(self, by_pipe: Floats) -> Floats:
+        """The sum over each node's pipes out."""
+        return self._sum(self.tail, by_pipe)
+
+    def entering(self, by_pipe: Floats) -> Floats:
+        return self._sum(self.head, by_pipe)
+
+    def _sum(self, ends: Indices, by_pipe: Floats) -> Floats:
+        total = np.zeros((len(self.node_ids), *by_pipe.shape[1:]))
+        np.add.at(total, ends, by_pipe)
+        return total
+
+
+@remembered
+def graph(plan: Plan) -> Graph:
+    case = plan.case
+    names = [name for table in NODE_TABLES for name in case.ids(table)]
+    kinds = np.array([TABLES[table].kind for table in NODE_TABLES for _ in case.ids(table)])
+    x, y = (np.concatenate([case.values(table, axis)[0] for table in NODE_TABLES]) for axis in "xy")
+    index = {name: i for i, name in enumerate(names)}
+    ends = np.array([[index[a], index[b]] for a, b in case.pipe_ends], dtype=np.intp)
+    return Graph(names, kinds, x + 1j * y, case.ids("pipes"), *ends.reshape(-1, 2).T)
+
+
+def rows(plan: Plan, table: str) -> NDArray[np.bool_]:
+    """Which of all the nodes are in the table."""
+    return graph(plan).of_kind(*(TABLES[name].kind for name in _GROUPS.get(table, [table])))
+
+
+def ids(plan: Plan, table: str) -> list[str]:
+    return [name for part in _GROUPS.get(table, [table]) for name in case_of(plan).ids(part)]
+
+
+def given(plan: Plan, table: str, column: str) -> Floats:
+    """A column of the case."""
+    return case_of(plan).values(table, column).T
+
+
+def node_values(plan: Plan, quantity: str, table: str = "nodes") -> Floats:
+    """A copy of a column of `plan.nodes`."""
+    return _node_column(plan, quantity)[rows(plan, table)]
+
+
+def discount(plan: Plan) -> Floats:
+    years = np.array([year for year, _ in plan.case.periods], dtype=float)
+    return (1 + plan.case.discount_rate) ** (years[0] - years)
+
+
+def salinity_unit(case: Case) -> str:
+    return case.unit("zones", "salinity_max")
+
+
+@remembered
 def unmet_demand(plan: Plan) -> Floats:
-    """Each zone's shortage, without what is within the tolerance of none."""
-    short, demand = node_values(plan, "shortage", "zones"), network_of(plan).get("zones", "demand")
-    return np.where(short > TOLERANCE * np.maximum(demand, 1), np.minimum(short, demand), 0)
+    """Each zone's shortage. A speck is none, unless it is a real part of a tiny zone's demand."""
+    short, demand = node_values(plan, "shortage", "zones"), given(plan, "zones", "demand")
+    size = np.clip(typical_sizes(plan).volume, demand, 1000 * demand)
+    return np.clip(without_specks(short, size), 0, demand)
 
 
 def released(plan: Plan) -> Floats:
     """What each reservoir gives to the network, less what it takes from it."""
-    net, flow = network_of(plan), pipe_values(plan, "flow")
-    return (net.leaving @ flow - net.entering @ (flow * net.efficiency))[net.reservoirs]
+    net, flow = graph(plan), pipe_values(plan, "flow")
+    arriving = flow * (1 - given(plan, "pipes", "loss"))
+    return (net.leaving(flow) - net.entering(arriving))[rows(plan, "reservoirs")]
 
 
 class Bounded(NamedTuple):
-    """A quantity between limits, which are NaN where there is none."""
+    """A quantity of a typical `size` between limits, which are NaN where there is none."""
 
     ids: Sequence[str]
     values: Floats
     low: Floats
     high: Floats
+    size: float
     start: Floats | None = None
 
     def tightest_first(self) -> list[int]:
         """Rows by how near they come to a limit, or how far past it. The rest go by their peak."""
-        size = np.fmax(np.fmax.reduce(np.abs(self.values), axis=1), 1)[:, None]
-        room = np.fmin(self.values - self.low, self.high - self.values) / size
+        peak = np.fmax(np.fmax.reduce(np.abs(self.values), axis=1), 1e-3 * self.size)[:, None]
+        room = np.fmin(self.values - self.low, self.high - self.values) / peak
         least = np.fmin.reduce(room, axis=1, initial=np.inf).round(5)
-        return np.lexsort((-size[:, 0], least)).tolist()
+        return np.lexsort((-peak[:, 0], least)).tolist()
 
 
 def _finite(bounds: Floats) -> Floats:
@@ -61,23 +210,26 @@ def _finite(bounds: Floats) -> Floats:
 
 
 def stored(plan: Plan, table: str, quantity: str) -> Bounded:
-    net = network_of(plan)
-    return Bounded(
-        plan.case.ids(table),
-        node_values(plan, quantity, table),
-        _finite(net.lowest(table, quantity)),
-        _finite(net.get(table, f"{quantity}_max")),
-        net.get(table, f"{quantity}_initial")[:, 0],
+    low, high, final, start = (
+        given(plan, table, f"{quantity}_{part}") for part in ("min", "max", "final_min", "initial")
     )
+    low = np.column_stack([low[:, :-1], np.fmax(low[:, -1], final[:, -1])])
+    # Levels are in metres in every case.
+    size = typical_sizes(plan).volume if quantity == "volume" else 1.0
+    values = node_values(plan, quantity, table)
+    return Bounded(ids(plan, table), values, _finite(low), _finite(high), size, start[:, 0])
 
 
 def salinities(plan: Plan, *tables: str) -> Bounded:
-    net = network_of(plan)
-    rows = np.concatenate([np.arange(len(net.node_ids))[getattr(net, name)] for name in tables])
-    low, high = (_finite(bounds[rows]) for bounds in net.salinity_limits)
-    start = None
-    if "zones" not in tables:
-        start = np.concatenate([net.get(name, "salinity_initial")[:, 0] for name in tables])
-    values = node_values(plan, "salinity")[rows]
-    ids = [net.node_ids[row] for row in rows]
-    return Bounded(ids, values, np.where(low > 0, low, np.nan), high, start)
+    def stacked(column: str) -> Floats:
+        return np.vstack([given(plan, table, column) for table in tables])
+
+    low = stacked("salinity_min")
+    return Bounded(
+        [name for table in tables for name in ids(plan, table)],
+        np.vstack([node_values(plan, "salinity", table) for table in tables]),
+        np.where(low > 0, low, np.nan),
+        _finite(stacked("salinity_max")),
+        typical_sizes(plan).concentration,
+        None if "zones" in tables else stacked("salinity_initial")[:, 0],
+    )

@@ -16,7 +16,7 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
-from matplotlib.transforms import offset_copy
+from matplotlib.transforms import blended_transform_factory
 
 from wss.plots.text import columns_of, number, printable, shorten, use_fallback_fonts
 
@@ -29,7 +29,7 @@ INK, MUTED, GREY, GRID = "#1c2733", "#566573", "#b4bdc6", "#e4e8ec"
 FONT_SIZE = 9.0
 HALF, WIDE = (4.6, 2.7), (9.4, 2.8)
 _MARGINS = 0.72, 0.58, 0.1, 0.1
-_CHARACTER, _LEGEND_ROW, _LEGEND_KEY = 0.076, 0.2, 0.46
+CHARACTER, _LEGEND_ROW, _LEGEND_KEY = 0.076, 0.2, 0.46
 _MISSING_GLYPH = r"Glyph \d+ .* missing from|Matplotlib currently does not support"
 
 
@@ -76,12 +76,18 @@ def new_axes(
     # So are the titles' places, which would otherwise be found by measuring every tick.
     ax.set_title("", y=1)
     ax.xaxis.set_label_coords(0.5, (0.16 - bottom) / (inner[1] * height))
-    ax.yaxis.set_label_coords((0.16 - left) / (inner[0] * width), 0.5)
+    at_the_edge = blended_transform_factory(figure.transFigure, ax.transAxes)
+    ax.yaxis.set_label_coords(0.16 / width, 0.5, at_the_edge)
     return ax
 
 
 def figure_of(ax: Axes) -> Figure:
     return ax.figure.figure
+
+
+def width_of(ax: Axes) -> float:
+    """In inches."""
+    return ax.get_position().width * figure_of(ax).get_figwidth()
 
 
 def finish(ax: Axes, xlabel: str, ylabel: str, grid: Any = "y") -> Figure:
@@ -98,9 +104,28 @@ def finish(ax: Axes, xlabel: str, ylabel: str, grid: Any = "y") -> Figure:
 
 
 def plain_ticks(axis: Any, whole: bool = False) -> None:
-    """A few round ticks, written out in full with no offset or exponent."""
-    axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10], integer=whole))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: number(round(value, 12), 7)))
+    """A few round ticks, written out in full with no offset."""
+
+    def write(value: float, _: object = None) -> str:
+        return number(value if abs(value) > 1e-9 * np.ptp(axis.get_view_interval()) else 0, 7)
+
+    locator = MaxNLocator(6, steps=[1, 2, 2.5, 5, 10], integer=whole)
+    axis.set_major_locator(locator)
+    axis.set_major_formatter(FuncFormatter(write))
+    labels = [write(tick) for tick in locator()]
+    if axis.axis_name == "y":
+        make_room_for(axis.axes, labels, beside=0.3)
+    else:
+        fits = int(width_of(axis.axes) / (CHARACTER * (max(map(len, labels)) + 2)))
+        locator.set_params(nbins=min(max(fits, 2), 6))
+
+
+def make_room_for(ax: Axes, labels: Sequence[str], beside: float = 0.1) -> None:
+    """Widen a new figure's left margin for its y ticks' labels, and so many inches more."""
+    figure, box = figure_of(ax), ax.get_position()
+    left = (max(map(columns_of, labels), default=0) * CHARACTER + beside) / figure.get_figwidth()
+    if isinstance(figure, Plot) and left > box.x0:
+        ax.set_position((left, box.y0, box.x1 - left, box.height))
 
 
 def legend(ax: Axes, entries: Sequence[tuple[Artist, object]]) -> None:
@@ -110,7 +135,7 @@ def legend(ax: Axes, entries: Sequence[tuple[Artist, object]]) -> None:
     figure, box = figure_of(ax), ax.get_position()
     width, height = figure.get_size_inches()
     names = [label(name, 32) for _, name in entries]
-    sizes = [columns_of(name) * _CHARACTER + _LEGEND_KEY for name in names]
+    sizes = [columns_of(name) * CHARACTER + _LEGEND_KEY for name in names]
     rows = next(
         rows
         for rows in range(1, len(names) + 1)
@@ -142,37 +167,3 @@ def legend(ax: Axes, entries: Sequence[tuple[Artist, object]]) -> None:
 def note(ax: Axes, text: str) -> None:
     """Say in the middle of empty axes why they are empty."""
     ax.text(0.5, 0.5, text, transform=ax.transAxes, ha="center", color=MUTED, fontsize=FONT_SIZE)
-
-
-def period_axis(ax: Axes, periods: Sequence[tuple[int, str]]) -> str:
-    """Mark periods 0, 1, … with their years and, if there is room, seasons. Returns its title."""
-    # A lone bar would otherwise fill the axes.
-    margin = max(0.6, (4 - len(periods)) / 2)
-    ax.set_xlim(-margin, len(periods) - 1 + margin)
-    room = ax.get_position().width * figure_of(ax).get_figwidth() / np.ptp(ax.get_xlim())
-    years: dict[int, list[int]] = {}
-    for t, (year, _) in enumerate(periods):
-        years.setdefault(year, []).append(t)
-    seasons = [season for _, season in periods]
-    fits = int(room / _CHARACTER)
-    short = [
-        season if columns_of(season) <= fits else season[: min(fits, 3) if fits > 2 else 1]
-        for season in seasons
-    ]
-    named = len(set(seasons)) > 1 and fits >= 1 and len(set(short)) == len(set(seasons))
-    if len(years) == 1 and len(periods) > 1 and not named:
-        step = math.ceil((min(max(map(columns_of, seasons)), 12) + 2) * _CHARACTER / room)
-        ax.set_xticks(range(0, len(periods), step), [label(name, 12) for name in seasons[::step]])
-        return f"Season of year {periods[0][0]}"
-    per_year = room * len(periods) / len(years)
-    step = math.ceil(0.5 / per_year)
-    titles = [f"Year {year}" if named and year < 100 and per_year > 0.6 else year for year in years]
-    middles = [(times[0] + times[-1]) / 2 for times in years.values()]
-    ax.tick_params(axis="x", pad=16 if named else 4)
-    ax.set_xticks(middles[::step], list(map(str, titles[::step])))
-    if named:
-        # Plain texts take a fifth of the time of ticks.
-        below = offset_copy(ax.get_xaxis_transform(), figure_of(ax), y=-12, units="points")
-        for t, name in enumerate(short):
-            ax.text(t, 0, label(name), transform=below, ha="center", size=FONT_SIZE, color=INK)
-    return "Season and year" if named else "Year"

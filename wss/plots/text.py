@@ -6,10 +6,14 @@ import math
 import re
 import unicodedata
 from functools import cache
+from typing import Any
 
+import numpy as np
 from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.ft2font import FT2Font
+
+from wss.case import Case
 
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
@@ -43,14 +47,30 @@ def number(value: float, digits: int = 4) -> str:
 
 
 def money(cost: float, decimals: int = 2) -> str:
-    """M$ to so many decimals; a small sum keeps as many significant digits as 1 M$ would."""
+    """A sum to so many decimals; one below 1 keeps as many significant digits as 1 would."""
     if abs(cost) < 1:
-        return number(round(cost, 6), decimals + 1)
+        return number(cost, decimals + 1)
     return f"{cost:,.{decimals}f}".replace("-", "−")
 
 
-def period_names(periods: tuple[tuple[int, str], ...]) -> list[str]:
-    """A name for each period, without a season that they all share."""
+def column(values: Any, digits: int = 4) -> list[str]:
+    """Numbers with the same decimals, so that their points line up: `digits` for the largest."""
+    values = np.asarray(values, dtype=float)
+    top = np.abs(values[np.isfinite(values)]).max(initial=0)
+    decimals = max(0, digits - 1 - math.floor(math.log10(top))) if top else 0
+
+    def show(value: float) -> str:
+        value = round(value, decimals) + 0
+        return f"{value:,.{decimals}f}" if decimals <= 8 and top < 1e12 else number(value, digits)
+
+    return [show(v).replace("-", "−") if math.isfinite(v) else "–" for v in values.tolist()]
+
+
+def period_names(case: Case) -> list[str]:
+    """A name for each period: its day if it has one, and without a season that they all share."""
+    periods = case.periods
+    if case.dates and any(date.day != 1 for date in case.dates):
+        return [date.isoformat() for date in case.dates]
     if len({season for _, season in periods}) == 1:
         return [f"Year {year}" if len(str(year)) < 4 else str(year) for year, _ in periods]
     return [period_name(year, season) for year, season in periods]
@@ -87,7 +107,7 @@ def use_fallback_fonts(ax: Axes) -> None:
     texts = [*ax.texts, ax.title, ax.xaxis.label, ax.yaxis.label]
     texts += legend.get_texts() if (legend := ax.get_legend()) else []
     if ax.axison:
-        texts += [tick.label1 for tick in ax.xaxis.majorTicks]
+        texts += [tick.label1 for tick in (*ax.xaxis.majorTicks, *ax.yaxis.majorTicks)]
     for text in texts:
         if not text.get_text().isascii():
             known = _characters(font_manager.findfont(text.get_fontproperties()))

@@ -6,12 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from wss.model.network import Floats
 from wss.plots import drawing as shared
-from wss.plots import style
+from wss.plots import series, style
 from wss.plots.drawing import Drawing
 from wss.plots.layout import Points, has_map
+from wss.plots.series import Floats
 from wss.plots.text import number, period_names, printable
+
+#: A page draws no more pipes than this.
+MOST_PIPES = 5000
+# Each period that can be picked adds its figures, of about 6 bytes each.
+_MOST_FIGURES, _MOST_PERIODS = 500_000, 1000
 
 
 def _pair(point: complex) -> str:
@@ -28,8 +33,17 @@ def _by_period(values: Floats, digits: int = 4) -> list[str]:
     return [line % tuple(row) for row in values.T.tolist()]
 
 
+def _offered(drawing: Drawing, period: int) -> slice:
+    """The periods that the page has room for, around the one that it opens on."""
+    figures = 2 * len(drawing.flow) + 3 * len(drawing.nodes)
+    count = min(max(_MOST_FIGURES // figures, 1), _MOST_PERIODS)
+    first = max(min(period - count // 2, len(drawing.case.periods) - count), 0)
+    return slice(first, first + count)
+
+
 def network_view(drawing: Drawing, period: int, price: Floats | None) -> dict[str, Any]:
-    net, flow = drawing.net, drawing.flow[:, period]
+    case, net, flow = drawing.case, drawing.net, drawing.flow[:, period]
+    offered, quality = _offered(drawing, period), case.has_quality
     widths = drawing.widths(flow)
     curves = zip(drawing.tails, drawing.controls, drawing.heads, strict=True)
     paths = [f"M{_pair(a)}Q{_pair(control)} {_pair(b)}" for a, control, b in curves]
@@ -53,8 +67,8 @@ def network_view(drawing: Drawing, period: int, price: Floats | None) -> dict[st
         "drawing": drawing,
         "width": shared.WIDTH,
         "has_map": has_map(net),
-        "period": period,
-        "periods": period_names(net.case.periods),
+        "period": period - offered.start,
+        "periods": period_names(case)[offered],
         "shapes": {k: _outline(shape) for k, shape in shared.SHAPES.items() if k in drawing.kinds},
         "arrow": _outline(shared.ARROW),
         "pipes": list(zip(paths, widths.round(1), colours, strict=True)),
@@ -63,7 +77,7 @@ def network_view(drawing: Drawing, period: int, price: Floats | None) -> dict[st
         "nodes": list(zip(map(_pair, drawing.nodes), drawing.kinds, fills, strict=True)),
         "rings": [
             (node, drawing.nodes[node], drawing.shortage[node, period] > 0)
-            for node in np.flatnonzero(drawing.shortage.any(axis=1))
+            for node in np.flatnonzero(drawing.shortage[:, offered].any(axis=1))
         ],
         "flow_key": [(flow, float(drawing.widths(np.array(flow)))) for flow in drawing.flow_key()],
         "salinity_key": [(tick, 100 * (tick - low) / (high - low)) for tick in ticks],
@@ -73,12 +87,17 @@ def network_view(drawing: Drawing, period: int, price: Floats | None) -> dict[st
             "pipes": [printable(name) for name in net.pipe_ids],
             "tails": net.tail.tolist(),
             "heads": net.head.tolist(),
-            "flow": _by_period(drawing.flow, 5),
-            "pipeSalinity": _by_period(drawing.pipe_salinity, 5),
-            "salinity": _by_period(drawing.salinity, 5),
-            "shortage": _by_period(drawing.shortage),
-            "price": None if price is None else _by_period(price),
-            "colours": shared.SALINITY_COLOURS,
+            "flow": _by_period(drawing.flow[:, offered], 5),
+            "pipeSalinity": _by_period(drawing.pipe_salinity[:, offered], 5),
+            "salinity": _by_period(drawing.salinity[:, offered], 5),
+            "shortage": _by_period(drawing.shortage[:, offered]),
+            "price": None if price is None else _by_period(price[drawing.node_rows, offered]),
+            "units": {
+                "volume": case.volume_unit,
+                "price": case.price_unit,
+                "salinity": series.salinity_unit(case) if quality else None,
+            },
+            "colours": shared.SALINITY_COLOURS if quality else [shared.WATER],
             "salinityRange": drawing.salinity_range,
             "widthPerFlow": drawing.widest / drawing.most_flow,
             "radius": drawing.radius,

@@ -16,8 +16,9 @@ import matplotlib as mpl
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
+from wss.plots.series import salinity_unit
 from wss.plots.style import quiet_glyphs
-from wss.plots.text import money, number, period_name, printable
+from wss.plots.text import money, number, printable
 
 _TEMPLATES = Path(__file__).parent / "templates"
 # Users' text cannot match: in an SVG its "<" is escaped.
@@ -41,7 +42,10 @@ def _version() -> str:
 
 
 def render(template: str, folder: str | os.PathLike[str] | None = None, /, **context: Any) -> bytes:
-    """Fill a template, from `folder` or the report's own. Everything in it is escaped."""
+    """Fill a template, from `folder` or the report's own. Everything in it is escaped.
+
+    Every page needs its `case`, and its `kind` as a title.
+    """
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader([*filter(None, [folder]), _TEMPLATES]),
         autoescape=True,
@@ -53,7 +57,7 @@ def render(template: str, folder: str | os.PathLike[str] | None = None, /, **con
         lstrip_blocks=True,
     )
     environment.filters |= {"number": number, "money": money, "counted": counted}
-    environment.globals |= {"version": _version(), "period_name": period_name}
+    environment.globals |= {"version": _version(), "salinity_unit": salinity_unit}
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment.get_template(template).render(context).encode()
 

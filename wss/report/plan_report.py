@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-import wss
-from wss import plots
 from wss.files import write_files
 from wss.plan import Plan
-from wss.plots import network_plot, series, states, style
+from wss.plots import amounts, network_plot, progress, series, states, style
 from wss.plots.drawing import Drawing
+from wss.plots.text import period_names
+from wss.plots.timeline import timeline
 from wss.report import page, tables
-from wss.report.network_view import network_view
+from wss.report.network_view import MOST_PIPES, network_view
 
 REPORT = "report.html"
 _ROW = style.WIDE[0], 2.5
@@ -26,50 +26,55 @@ def report_files(plan: Plan, *, prices: Any = None, explanation: Any = None) -> 
 
     The report shows `prices` (from `wss.prices`) and `explanation` (from `wss.explain`) if given.
     """
-    drawing = Drawing(plan)
+    drawing = Drawing(plan, MOST_PIPES)
     with page.default_style():
         files = {"network.png": page.png(network_plot.draw(drawing, _opening_period(plan)))}
         charts = _charts(plan)
-        if "convergence" in charts:
-            files["convergence.png"] = page.png(charts["convergence"])
+        if plan.run and plan.run.history:
+            chart = charts.get("convergence") or progress.convergence(plan)
+            files["convergence.png"] = page.png(chart)
         return {REPORT: _html(plan, drawing, charts, prices, explanation)} | files
 
 
 def write_report(plan: Plan, path: str | os.PathLike[str]) -> None:
     """Write the report to an .html file, with a feasible plan's prices or else why none is."""
-    series.network_of(plan)
+    # These load the solvers, which `report_files` does not need.
+    from wss.diagnosis import explain
+    from wss.pricing import prices as find_prices
+
+    series.case_of(plan)
     path = Path(path).expanduser()
     if path.suffix.lower() not in (".html", ".htm"):
         raise ValueError(f"a report is an .html file, such as {REPORT}; {path} is not")
-    prices = wss.prices(plan) if plan.feasible else None
-    explanation = None if plan.feasible else wss.explain(plan)
+    prices = find_prices(plan) if plan.feasible else None
+    explanation = None if plan.feasible else explain(plan)
     with page.default_style():
-        html = _html(plan, Drawing(plan), _charts(plan), prices, explanation)
+        html = _html(plan, Drawing(plan, MOST_PIPES), _charts(plan), prices, explanation)
     write_files(path.parent, {path.name: html})
 
 
 def _opening_period(plan: Plan) -> int:
     """The period of the worst violation, or else of the highest demand."""
     if not plan.feasible:
-        worst = plan.violations.iloc[0]
+        worst = series.violations(plan).iloc[0]
         if worst["limit"] != "constraint":
             return plan.case.periods.index((worst["year"], worst["season"]))
-    return int(np.argmax(series.network_of(plan).demand.sum(axis=0)))
+    return int(np.argmax(series.given(plan, "zones", "demand").sum(axis=0)))
 
 
 def _charts(plan: Plan) -> dict[str, Any]:
     aquifers, reservoirs = plan.case.ids("aquifers"), plan.case.ids("reservoirs")
-    short = series.unmet_demand(plan).any()
+    short, quality = series.unmet_demand(plan).any(), plan.case.has_quality
     # A chart that has no partner beside it takes the whole row.
     wanted: Any = (
-        (plots.cost_breakdown, True, False),
-        (plots.supply_mix, True, False),
-        (plots.aquifer_levels, aquifers, False),
-        (plots.reservoir_volumes, reservoirs, False),
-        (plots.storage_salinity, aquifers or reservoirs, aquifers and reservoirs),
-        (plots.zone_salinity, True, not short),
-        (plots.shortage, short, False),
-        (plots.convergence, plan.run and plan.run.history, False),
+        (amounts.cost_breakdown, True, False),
+        (amounts.supply_mix, True, False),
+        (states.aquifer_levels, aquifers, not (reservoirs or quality)),
+        (states.reservoir_volumes, reservoirs, not (aquifers or quality)),
+        (states.storage_salinity, quality and (aquifers or reservoirs), aquifers and reservoirs),
+        (states.zone_salinity, quality, not short),
+        (amounts.shortage, short, not quality),
+        (progress.convergence, plan.run and len(plan.run.history) > 1, False),
     )
     return {
         plot.__name__: plot(plan, ax=style.new_axes(_ROW) if alone else None)
@@ -78,21 +83,35 @@ def _charts(plan: Plan) -> dict[str, Any]:
     }
 
 
+def _proof(plan: Plan) -> dict[str, Any]:
+    """What the run proved of a feasible plan: that it is optimal, or else a floor on the cost."""
+    optimal = plan.feasible and plan.run is not None and plan.run.stopped == "optimal"
+    bound = getattr(plan.run, "bound", None)
+    if not plan.feasible or bound is None or not -np.inf < bound <= plan.cost:
+        return {"optimal": optimal, "bound": None, "gap": None}
+    gap = (plan.cost - bound) / abs(plan.cost) if plan.cost else None
+    return {"optimal": optimal, "bound": bound, "gap": gap}
+
+
 def _html(
     plan: Plan, drawing: Drawing, charts: dict[str, Any], prices: Any, explanation: Any
 ) -> bytes:
     price = None if prices is None else tables.node_prices(plan, prices)
     return page.render(
         REPORT,
-        name=plan.case.name,
         kind="Water supply plan",
         plan=plan,
         case=plan.case,
         charts={name: page.svg(chart, name.replace("_", " ")) for name, chart in charts.items()},
         most_named=states.MOST_NAMED,
         named_in_a_crowd=states.NAMED_IN_A_CROWD,
+        most_bars=states.MOST_BARS,
+        periods=period_names(plan.case),
+        node_count=len(series.ids(plan, "nodes")),
+        step=timeline(plan).step,
+        **_proof(plan),
         network=network_view(drawing, _opening_period(plan), price),
-        water=tables.water_balance(plan),
+        totals=tables.totals(plan),
         years=tables.years(plan),
         supplies=tables.supplies(plan),
         zones=tables.zones(plan, price),

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from wss.model.network import TOLERANCE, Floats
 from wss.plan import Plan
 from wss.plots import series
-from wss.plots.text import money, number, period_names
+from wss.plots.series import Floats, Indices
+from wss.plots.text import column, money, number, period_names
 
 _MOST_ROWS, _MOST_LIMITS, _MOST_YEARS, _MOST_FOLDED = 12, 12, 12, 1000
 _LIMIT_NAMES = {
@@ -33,27 +34,26 @@ class Table(NamedTuple):
     folded: Sequence[Sequence[Any]] = ()
 
 
-def _first(header: Sequence[str], rows: Sequence[Sequence[Any]], left: int = 1) -> Table:
-    return Table(
-        header, rows[:_MOST_ROWS], left, len(rows) - _MOST_ROWS, rows[_MOST_ROWS:_MOST_FOLDED]
-    )
+class _Numbers(NamedTuple):
+    values: Floats
+    digits: int = 4
 
 
-def _fixed(values: Any, digits: int = 4) -> list[str]:
-    """A column with the same decimals in each row, so that its points line up."""
-    values = np.asarray(values, dtype=float)
-    top = np.abs(values[np.isfinite(values)]).max(initial=0)
-    decimals = int(np.clip(digits - 1 - np.floor(np.log10(top)), 0, 6)) if top > TOLERANCE else 0
-    return [
-        f"{round(value, decimals) + 0:,.{decimals}f}".replace("-", "−")
-        if np.isfinite(value)
-        else "–"
-        for value in values
+def _first(columns: dict[str, Any], order: Indices, left: int = 1) -> Table:
+    """The first rows in that order, from columns of texts or of `_Numbers`."""
+    kept = order[:_MOST_FOLDED]
+    cells = [
+        column(part.values[kept], part.digits)
+        if isinstance(part, _Numbers)
+        else [part[i] for i in kept]
+        for part in columns.values()
     ]
+    rows = list(zip(*cells, strict=True))
+    return Table(list(columns), rows[:_MOST_ROWS], left, len(order) - _MOST_ROWS, rows[_MOST_ROWS:])
 
 
-def _ratio(top: Floats, bottom: Floats) -> Floats:
-    return top / np.where(bottom > TOLERANCE, bottom, np.nan)
+def _ratio(top: Any, bottom: Any) -> Floats:
+    return top / np.where(bottom > 0, bottom, np.nan)
 
 
 def _mean(values: Floats, weights: Floats) -> Floats:
@@ -62,7 +62,8 @@ def _mean(values: Floats, weights: Floats) -> Floats:
 
 
 def _delivered(plan: Plan) -> Floats:
-    return series.network_of(plan).get("zones", "demand") - series.unmet_demand(plan)
+    demand = series.given(plan, "zones", "demand")
+    return series.without_specks(demand - series.unmet_demand(plan), demand)
 
 
 def _costs(plan: Plan) -> Floats:
@@ -70,76 +71,83 @@ def _costs(plan: Plan) -> Floats:
     return series.node_values(plan, "cost").sum(axis=0) + series.pipe_values(plan, "cost").sum(0)
 
 
-def water_balance(plan: Plan) -> dict[str, Any]:
-    net, unmet, delivered = series.network_of(plan), series.unmet_demand(plan), _delivered(plan)
-    spent = (_costs(plan) / net.discount).sum()
-    penalties = (series.node_values(plan, "cost", "zones") / net.discount).sum()
+def totals(plan: Plan) -> dict[str, Any]:
+    unmet, delivered = series.unmet_demand(plan), _delivered(plan)
+    paid = series.node_values(plan, "cost")[~series.rows(plan, "zones")].sum(axis=0)
+    spent = (paid + series.pipe_values(plan, "cost").sum(axis=0)) / series.discount(plan)
     return {
-        "demand": net.demand.sum(),
+        "demand": series.given(plan, "zones", "demand").sum(),
         "delivered": delivered.sum(),
         "unmet": unmet.sum(),
         "short_zones": int(unmet.any(axis=1).sum()),
         "short_periods": int(unmet.any(axis=0).sum()),
-        "unit_cost": _fixed([_ratio(spent - penalties, delivered.sum())], 3)[0],
+        "unit_cost": column([_ratio(spent.sum(), delivered.sum())], 3)[0],
     }
 
 
 def years(plan: Plan) -> Table:
     """Totals by year, or by spans of years on a long horizon."""
-    names, year = np.unique([year for year, _ in plan.case.periods], return_inverse=True)
-    span = next(n for n in (1, 2, 5, 10, 20, 50, len(names)) if len(names) <= n * _MOST_YEARS)
+    case = plan.case
+    names, year = np.unique([year for year, _ in case.periods], return_inverse=True)
+    lengths = (step * 10**power for power in itertools.count() for step in (1, 2, 5))
+    span = next(n for n in lengths if len(names) <= n * _MOST_YEARS)
     spans = [names[first : first + span] for first in range(0, len(names), span)]
     titles = [f"{part[0]}–{part[-1]}" if len(part) > 1 else str(part[0]) for part in spans]
     by_period = _delivered(plan).sum(axis=0), series.unmet_demand(plan).sum(axis=0), _costs(plan)
-    columns = [_fixed(np.bincount(year // span, values)) for values in by_period]
-    header = "Year", "Delivered (MCM)", "Shortage (MCM)", "Cost (M$)"
+    columns = [column(np.bincount(year // span, values)) for values in by_period]
+    volumes = (f"{name} ({case.volume_unit})" for name in ("Delivered", "Shortage"))
+    header = "Year", *volumes, f"Cost ({case.money_unit})"
     return Table(header, list(zip(titles, *columns, strict=True)))
 
 
 def supplies(plan: Plan) -> Table:
-    net = series.network_of(plan)
-    supply = series.node_values(plan, "supply", "supplies")
-    total, cost = supply.sum(axis=1), series.node_values(plan, "cost", "supplies")
-    ids = net.node_ids[net.supplies]
+    case, size = plan.case, series.typical_sizes(plan)
+    total = series.without_specks(series.node_values(plan, "supply", "supplies"), size.volume).sum(
+        1
+    )
+    cost = series.node_values(plan, "cost", "supplies")
+    undiscounted = (cost / series.discount(plan)).sum(axis=1)
     columns = {
-        "Supply": ids,
-        "Kind": [plan.case.kind(name) for name in ids],
-        "Water (MCM)": _fixed(total),
-        "Share (%)": _fixed(100 * _ratio(total, total.sum()), 3),
-        "Cost (M$)": _fixed(cost.sum(axis=1)),
-        "Unit cost ($/m³)": _fixed(_ratio((cost / net.discount).sum(axis=1), total), 3),
+        "Supply": series.ids(plan, "supplies"),
+        "Kind": series.graph(plan).kinds[series.rows(plan, "supplies")].tolist(),
+        f"Water ({case.volume_unit})": _Numbers(total),
+        "Share (%)": _Numbers(100 * _ratio(total, total.sum()), 3),
+        f"Cost ({case.money_unit})": _Numbers(cost.sum(axis=1)),
+        f"Unit cost ({case.price_unit})": _Numbers(_ratio(undiscounted, total), 3),
     }
-    rows = list(zip(*columns.values(), strict=True))
-    return _first(list(columns), [rows[row] for row in np.argsort(-total, kind="stable")], 2)
+    return _first(columns, np.argsort(-total, kind="stable"), 2)
 
 
 def node_prices(plan: Plan, prices: Any) -> Floats | None:
     """(nodes, periods), or None if all are blank."""
-    net = series.network_of(plan)
-    if list(prices.nodes["id"]) != list(net.node_ids) * net.periods:
+    periods = len(plan.case.periods)
+    if prices.nodes["id"].tolist() != series.ids(plan, "nodes") * periods:
         raise ValueError("these prices are of another case than the plan")
-    price = prices.nodes["price"].to_numpy(dtype=float).reshape(net.periods, -1).T
+    price = prices.nodes["price"].to_numpy(dtype=float).reshape(periods, -1).T
     return None if np.isnan(price).all() else price
 
 
 def zones(plan: Plan, price: Floats | None) -> Table:
     """Zones that fall short come first, and then the largest."""
-    net, salinity = series.network_of(plan), series.salinities(plan, "zones")
-    demand, unmet = net.get("zones", "demand"), series.unmet_demand(plan).sum(axis=1)
-    room = np.fmin(salinity.high - salinity.values, salinity.values - salinity.low)
-    columns = {
-        "Zone": salinity.ids,
-        "Demand (MCM)": _fixed(demand.sum(axis=1)),
-        "Shortage (MCM)": _fixed(unmet),
-        "Mean salinity (mg/L)": _fixed(_mean(salinity.values, _delivered(plan))),
-        "Peak salinity (mg/L)": _fixed(np.fmax.reduce(salinity.values, axis=1)),
-        "Least room to limit (mg/L)": _fixed(np.fmin.reduce(room, axis=1).round(3), 3),
+    case, demand = plan.case, series.given(plan, "zones", "demand")
+    unmet = series.unmet_demand(plan).sum(axis=1)
+    columns: dict[str, Any] = {
+        "Zone": case.ids("zones"),
+        f"Demand ({case.volume_unit})": _Numbers(demand.sum(axis=1)),
+        f"Shortage ({case.volume_unit})": _Numbers(unmet),
     }
+    if case.has_quality:
+        salinity, unit = series.salinities(plan, "zones"), series.salinity_unit(case)
+        room = np.fmin(salinity.high - salinity.values, salinity.values - salinity.low)
+        room = series.without_specks(room, np.abs(salinity.values))
+        columns[f"Mean salinity ({unit})"] = _Numbers(_mean(salinity.values, _delivered(plan)))
+        columns[f"Peak salinity ({unit})"] = _Numbers(np.fmax.reduce(salinity.values, axis=1))
+        columns[f"Least room to limit ({unit})"] = _Numbers(np.fmin.reduce(room, axis=1), 3)
     if price is not None:
-        columns["Mean price ($/m³)"] = _fixed(_mean(price[net.zones], demand), 3)
-        columns["Peak price ($/m³)"] = _fixed(np.fmax.reduce(price[net.zones], axis=1), 3)
-    rows = list(zip(*columns.values(), strict=True))
-    return _first(list(columns), [rows[row] for row in np.lexsort((-demand.sum(axis=1), -unmet))])
+        price = price[series.rows(plan, "zones")]
+        columns[f"Mean price ({case.price_unit})"] = _Numbers(_mean(price, demand), 3)
+        columns[f"Peak price ({case.price_unit})"] = _Numbers(np.fmax.reduce(price, axis=1), 3)
+    return _first(columns, np.lexsort((-demand.sum(axis=1), -unmet)))
 
 
 def _limit_name(limit: str) -> str:
@@ -152,7 +160,7 @@ def _limit_name(limit: str) -> str:
 
 def _amount(value: float, unit: Any, digits: int = 5) -> str:
     unit = unit if isinstance(unit, str) and unit != "fraction" else ""
-    return f"{number(round(value, 9), digits)} {unit}".rstrip()
+    return f"{number(value, digits)} {unit}".rstrip()
 
 
 def _when(row: Any, names: dict[tuple[int, str], str]) -> str:
@@ -165,7 +173,8 @@ def _when(row: Any, names: dict[tuple[int, str], str]) -> str:
 
 def _limits(plan: Plan, frame: pd.DataFrame, **columns: Any) -> Table:
     """Whose limit, which and when, and then a column for each function of a row."""
-    names = dict(zip(plan.case.periods, period_names(plan.case.periods), strict=True))
+    names = dict(zip(plan.case.periods, period_names(plan.case), strict=True))
+    shown = frame.head(_MOST_LIMITS).replace({"unit": {"MCM": plan.case.volume_unit}})
     rows = [
         (
             row.id,
@@ -173,7 +182,7 @@ def _limits(plan: Plan, frame: pd.DataFrame, **columns: Any) -> Table:
             _when(row, names),
             *(cell(row) for cell in columns.values()),
         )
-        for row in frame.head(_MOST_LIMITS).itertuples()
+        for row in shown.itertuples()
     ]
     return Table(("Where", "Limit", "When", *columns), rows, 3, len(frame) - len(rows))
 
@@ -199,16 +208,20 @@ def violations(plan: Plan) -> Table:
 
     columns = {
         "Bound": lambda row: precisely(row.bound, row),
-        "In this plan": lambda row: precisely(row.value, row),
+        "In this plan": lambda row: precisely(
+            float(series.without_specks(row.value, abs(row.bound))), row
+        ),
         "Off by": lambda row: _amount(abs(row.value - row.bound), row.unit, 3),
     }
-    return _limits(plan, plan.violations, **columns)
+    return _limits(plan, series.violations(plan), **columns)
 
 
 def relaxations(plan: Plan, explanation: Any) -> Table:
     columns = {
         "Now": lambda row: _amount(row.bound, row.unit),
-        "Needed": lambda row: _amount(row.needed, row.unit),
+        "Needed": lambda row: _amount(
+            float(series.without_specks(row.needed, abs(row.bound))), row.unit
+        ),
     }
     return _limits(plan, explanation.relaxations, **columns)
 
@@ -217,10 +230,10 @@ def priced_limits(plan: Plan, prices: Any) -> Table:
     def per_unit(row: Any) -> str:
         # Nobody relaxes a fraction by a whole 1.
         scale, unit = (1e-3, "0.001") if row.unit == "fraction" else (1, row.unit)
-        return f"{number(row.saving * scale, 3)} M$ per {unit}"
+        return f"{number(row.saving * scale, 3)} {plan.case.money_unit} per {unit}"
 
     def per_percent(row: Any) -> str:
-        return f"{'† ' * row.degenerate}{number(row.percent, 3)} M$"
+        return f"{'† ' * row.degenerate}{number(row.percent, 3)} {plan.case.money_unit}"
 
     table = _over_periods(
         prices.limits.assign(degenerate=prices.limits["note"].str.contains("degenerate")),
@@ -234,12 +247,7 @@ def priced_limits(plan: Plan, prices: Any) -> Table:
 
 def at_limits(plan: Plan) -> Table:
     """The limits that the plan touches, for a report without prices."""
-    limits = plan._judge.limits
-    gap = np.abs(limits.values(plan._state)[:, plan._index] - limits.bound)
-    touched = gap <= 10 * TOLERANCE * np.maximum(np.abs(limits.bound), 1)
-    # A flow of zero and a demand that is met say nothing about what holds the plan back.
-    natural = (limits.bound == 0) & ~np.isin(limits.quantity, ["level", "volume"])
-    table = _over_periods(plan._limit_table(touched & ~natural))
+    table = _over_periods(series.reached_limits(plan))
     return _limits(
         plan, table.sort_values("periods", ascending=False, kind="stable"), Bound=_bounds
     )
@@ -250,9 +258,10 @@ def stages(plan: Plan) -> Table:
     for stage in plan.run.stages if plan.run else ():
         outcome = "no plan"
         if stage.max_violation is not None:
-            outcome = "feasible" if stage.max_violation <= TOLERANCE else "breaks a limit"
+            outcome = "feasible" if series.keeps_limits(stage.max_violation) else "breaks a limit"
         if plan.run and stage.name == plan.run.found_by:
             outcome += "; found this plan"
         cost = None if stage.cost is None else money(stage.cost, 4)
         rows.append((stage.name, outcome, cost, stage.evaluations, f"{stage.seconds:.1f}"))
-    return Table(("Stage", "Its best plan", "Cost (M$)", "Evaluations", "Time (s)"), rows, 2)
+    header = "Stage", "Its best plan", f"Cost ({plan.case.money_unit})", "Evaluations", "Time (s)"
+    return Table(header, rows, 2)

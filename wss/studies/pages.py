@@ -2,81 +2,90 @@
 
 from __future__ import annotations
 
-import math
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import pandas as pd
 
+from wss.case import Case
+from wss.plan import Plan
+from wss.plots.text import column
 from wss.report.page import default_style, png, render, svg
 from wss.studies import plots
 from wss.studies.folder import REPORT
-from wss.studies.scenarios import FORESIGHT, ScenarioStudy, percent
-
-if TYPE_CHECKING:
-    from wss.studies.tradeoffs import Tradeoff
 
 _TEMPLATES = Path(__file__).parent / "templates"
 _MOST_ROWS = 500
 
 
-def _rows(table: pd.DataFrame, *columns: str) -> list[list[Any]]:
+class Curves(Protocol):
+    """What a page needs of a `Tradeoff`."""
+
+    least_cost: Plan
+
+    @property
+    def curves(self) -> Mapping[str, Sequence[Plan]]: ...
+    @property
+    def notes(self) -> Sequence[str]: ...
+    @property
+    def table(self) -> pd.DataFrame: ...
+
+
+def _rows(case: Case, table: pd.DataFrame, *columns: str) -> list[list[Any]]:
     """Cells to show. A column's numbers share their decimals, five digits for the largest."""
-    part = table[list(columns)].head(_MOST_ROWS)
-    cells = part.astype(object)
-    for name, values in part.select_dtypes(float).items():
-        largest = values.abs().max()
-        decimals = min(max(4 - math.floor(math.log10(largest)), 0), 6) if largest > 1e-6 else 0
-        cells[name] = [f"{round(value, decimals) + 0:,.{decimals}f}" for value in values]
-    return cells.astype(object).where(part.notna(), None).to_numpy().tolist()
+    part = table[[c for c in columns if case.has_quality or "salinity" not in c]].head(_MOST_ROWS)
+    numbers = {name: column(values, 5) for name, values in part.select_dtypes(float).items()}
+    return part.assign(**numbers).to_numpy().tolist()
 
 
-def scenarios_page(study: ScenarioStudy) -> bytes:
-    table, summary = study.table, study.summary
+def scenarios_page(
+    case: Case, table: pd.DataFrame, summary: Mapping[str, Any], share: str, foresight: str
+) -> bytes:
     feasible = table[table["status"] == "feasible"]
     charts = {}
     if len(feasible):
         with default_style():
-            charts["cost"] = svg(plots.plot_costs(feasible), "The cost of the scenarios")
-            shortages = plots.plot_shortages(feasible, len(table))
+            charts["cost"] = svg(plots.plot_costs(case, feasible), "The cost of the scenarios")
+            shortages = plots.plot_shortages(case, feasible, len(table))
             charts["shortage"] = svg(shortages, "The share of scenarios by their shortage")
-    notes = (
-        study.case.table("scenarios").query("note != ''").groupby("note", sort=False)["scenario"]
-    )
+    notes = case.table("scenarios").query("note != ''").groupby("note", sort=False)["scenario"]
     troubled = table[table["status"].isin(["infeasible", "failed"])]
     return render(
         "scenarios.html",
         _TEMPLATES,
-        name=study.case.name,
+        case=case,
         kind="Scenario study",
         summary=summary,
-        share=percent(summary["no_shortage_share"]),
-        foresight=FORESIGHT,
+        share=share,
+        foresight=foresight,
         charts=charts,
         cut_short=int(table["stopped"].isin(["evaluations", "time limit"]).sum()),
         notes=[(list(names), note) for note, names in notes.unique().head(_MOST_ROWS).items()],
-        troubled=_rows(troubled, "scenario", "status", "reason"),
-        rows=_rows(table, "scenario", "status", "plan", "cost", "shortage", "salinity", "storage"),
+        troubled=_rows(case, troubled, "scenario", "status", "reason"),
+        rows=_rows(
+            case, table, "scenario", "status", "plan", "cost", "shortage", "salinity", "storage"
+        ),
     )
 
 
-def tradeoff_files(study: Tradeoff) -> dict[str, bytes]:
-    table, files, curves = study.table, {}, []
+def tradeoff_files(study: Curves) -> dict[str, bytes]:
+    case, table, files, curves = study.least_cost.case, study.table, {}, []
     for curve in study.curves:
         rows = table[table["curve"] == curve]
         rows = rows.assign(rate=rows["cost"].diff() / rows[curve].diff().abs())
         with default_style():
-            figure = plots.plot_curve(table, curve)
+            figure = plots.plot_curve(table, curve, case=case)
             files[f"{curve}.png"] = png(figure)
             chart = svg(figure, f"Cost against {curve}")
         columns = "point", "plan", curve, "cost", "extra_cost", "rate"
         others = ("peak_salinity", "storage") if curve == "salinity" else ("shortage", "salinity")
-        cells = _rows(rows.astype({"point": str}), *columns, *others)
+        cells = _rows(case, rows.astype({"point": str}), *columns, *others)
         curves.append({"name": curve, "chart": chart, "rows": cells})
     files[REPORT] = render(
         "tradeoff.html",
         _TEMPLATES,
-        name=study.least_cost.case.name,
+        case=case,
         kind="Trade-offs",
         least_cost=study.least_cost,
         notes=study.notes,

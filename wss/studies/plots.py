@@ -8,19 +8,18 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from wss.plots import style
+from wss.case import Case
+from wss.plots import series, style
 
-AXES = {
-    "salinity": "Mean delivered salinity (mg/L)",
-    "storage": "Water in storage at the end (MCM)",
-}
-_COST = "Cost (M$)"
 _SIZE = 5.0, 3.4
 # Up to this many scenarios each get a bar with their name.
 MOST_BARS = 15
 
 
-def plot_curve(table: pd.DataFrame, curve: str, ax: Axes | None = None) -> Figure:
+def plot_curve(
+    table: pd.DataFrame, curve: str, ax: Axes | None = None, *, case: Case | None = None
+) -> Figure:
+    """The axes are in the units of `case`, or else in the default ones."""
     ax = style.new_axes(_SIZE) if ax is None else ax
     rows = table[table["curve"] == curve]
     ax.plot(rows[curve], rows["cost"], color=style.GREY, linewidth=1.2)
@@ -42,10 +41,17 @@ def plot_curve(table: pd.DataFrame, curve: str, ax: Axes | None = None) -> Figur
     style.plain_ticks(ax.xaxis)
     style.plain_ticks(ax.yaxis)
     style.legend(ax, [(first, "Least cost"), (others, "Other feasible plans")][: len(rows)])
-    return style.finish(ax, AXES[curve], _COST, grid="both")
+    salinity, volume, money = "mg/L", "MCM", "M$"
+    if case is not None:
+        salinity, volume, money = series.salinity_unit(case), case.volume_unit, case.money_unit
+    titles = {
+        "salinity": f"Mean delivered salinity ({salinity})",
+        "storage": f"Water in storage at the end ({volume})",
+    }
+    return style.finish(ax, titles[curve], f"Cost ({money})", grid="both")
 
 
-def plot_costs(feasible: pd.DataFrame) -> Figure:
+def plot_costs(case: Case, feasible: pd.DataFrame) -> Figure:
     """A bar for each of a few scenarios, or a histogram of many."""
     short = (feasible["shortage"] > 0).to_numpy()
     groups = (~short, style.BLUE, "No shortage"), (short, style.ORANGE, "With shortage")
@@ -62,11 +68,15 @@ def plot_costs(feasible: pd.DataFrame) -> Figure:
         count, grid = "", "x"
     else:
         ax = style.new_axes(_SIZE)
-        edges = np.histogram_bin_edges(cost.round(9), min(int(1.5 * len(cost) ** 0.5), 30))
+        # Costs that differ only by rounding share a bar.
+        least = 1e-4 * (np.abs(cost).max() or 1)
+        margin = least if np.ptp(cost) < least else 0
+        bins = min(int(1.5 * len(cost) ** 0.5), 30)
+        edges = np.linspace(cost.min() - margin, cost.max() + margin, (1 if margin else bins) + 1)
         below = np.zeros(len(edges) - 1)
         for keep, colour, name in groups:
             if keep.any():
-                counts = np.histogram(cost[keep].round(9), edges)[0]
+                counts = np.histogram(cost[keep], edges)[0]
                 middles, widths = (edges[:-1] + edges[1:]) / 2, 0.92 * np.diff(edges)
                 entries.append((ax.bar(middles, counts, widths, below, color=colour)[0], name))
                 below = below + counts
@@ -74,10 +84,10 @@ def plot_costs(feasible: pd.DataFrame) -> Figure:
         count, grid = "Scenarios (number)", "y"
     style.plain_ticks(ax.xaxis)
     style.legend(ax, entries)
-    return style.finish(ax, _COST, count, grid=grid)
+    return style.finish(ax, f"Cost ({case.money_unit})", count, grid=grid)
 
 
-def plot_shortages(feasible: pd.DataFrame, scenarios: int) -> Figure:
+def plot_shortages(case: Case, feasible: pd.DataFrame, scenarios: int) -> Figure:
     """The share of all scenarios whose plan is feasible with at most so much shortage."""
     ax = style.new_axes(_SIZE)
     shortage = np.sort(feasible["shortage"].to_numpy())
@@ -91,4 +101,6 @@ def plot_shortages(feasible: pd.DataFrame, scenarios: int) -> Figure:
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     style.plain_ticks(ax.xaxis)
     style.legend(ax, entries)
-    return style.finish(ax, "Shortage of at most (MCM)", "Share of all scenarios (%)")
+    return style.finish(
+        ax, f"Shortage of at most ({case.volume_unit})", "Share of all scenarios (%)"
+    )

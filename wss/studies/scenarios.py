@@ -218,13 +218,14 @@ class _Work:
         if self._out:
             from wss.studies.pages import scenarios_page
 
-            study = self._study
+            case, table, summary = self._study.case, self._study.table, self._study.summary
+            share = percent(summary["no_shortage_share"])
             files = {
-                _TABLE: table_bytes(study.table),
-                _SERIES: table_bytes(study.case.table("scenarios")),
-                REPORT: scenarios_page(study),
+                _TABLE: table_bytes(table),
+                _SERIES: table_bytes(case.table("scenarios")),
+                REPORT: scenarios_page(case, table, summary, share, FORESIGHT),
             }
-            write_study(self._out, _STUDY, study.summary, files)
+            write_study(self._out, _STUDY, summary, files)
 
 
 def percent(share: float) -> str:

@@ -8,6 +8,7 @@ from xml.etree import ElementTree
 import matplotlib as mpl
 import numpy as np
 import pytest
+from matplotlib.dates import num2date
 from matplotlib.figure import Figure
 
 import wss
@@ -103,8 +104,28 @@ def test_many_rows_keep_the_largest_or_tightest_and_lose_no_water():
     plan = wss.simulate(case, [np.arange(count) + 1])
     layers = bars(plots.supply_mix(plan))
     assert (layers["s11"], layers["5 others"]) == ([(0, 12)], [(63, 78)])
+    twice = case.replace(periods=[{"year": year, "season": "all"} for year in (1, 2)])
+    plan = wss.simulate(twice, [np.arange(count) + 1] * 2)
     names = [entry.get_text() for entry in plots.zone_salinity(plan).axes[0].get_legend().texts]
     assert names == ["z2", "z9", "z10", "z11", "8 others", "Limit"]
+
+
+def test_one_period_gets_a_bar_for_each_id_with_its_limits(plan):
+    case = plan.case.replace(periods=[{"year": 2030, "season": "wet"}])
+    once = wss.simulate(case, [[4, 2, 0]])
+    ax = plots.storage_salinity(once).axes[0]
+    assert [tick.get_text() for tick in ax.get_yticklabels()] == ["well", "lake"]
+    assert [bar.get_width() for bar in ax.patches] == pytest.approx([100, 250])
+    start, limits = plots.reservoir_volumes(once).axes[0].lines
+    assert (start.get_xdata().tolist(), limits.get_xdata().tolist()) == ([2], [0, 9])
+
+
+def test_dates_give_a_real_time_axis():
+    plan = lake_plan(seasons=("Jan", "Apr"))
+    ax = plots.reservoir_volumes(plan).axes[0]
+    days = [str(moment.date()) for moment in num2date(ax.lines[0].get_xdata())]
+    assert days == ["2030-01-01", "2030-04-01", "2030-06-30"]
+    assert "Mar" in drawn_texts(plots.supply_mix(plan))
 
 
 def test_network_widths_follow_flow_and_colours_follow_salinity(plan):
@@ -190,6 +211,12 @@ def test_bad_arguments_are_named(plan, call, error, words):
 )
 def test_numbers(value, shown):
     assert text.number(value) == shown
+
+
+def test_small_numbers_keep_their_significant_digits():
+    assert [text.money(cost) for cost in (2.5e-9, 0.000123456)] == ["2.5e−09", "0.000123"]
+    assert text.column([1.23456e-4, 2e-5, -1e-20]) == ["0.0001235", "0.0000200", "0.0000000"]
+    assert text.column([1.23456e-12, 1e-30, np.nan]) == ["1.235e−12", "0", "–"]
 
 
 def test_plots_do_not_load_pyplot():

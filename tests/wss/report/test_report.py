@@ -1,6 +1,6 @@
 import io
 import re
-from html.parser import HTMLParser
+from types import SimpleNamespace
 
 import matplotlib as mpl
 import pytest
@@ -8,28 +8,9 @@ import typer
 from PIL import Image
 
 import wss
+from tests.wss.report.reading import Page
 from wss.cli.report import report
 from wss.report import report_files, tables, write_report
-
-
-class Page(HTMLParser):
-    def __init__(self, html):
-        super().__init__()
-        self.tags, self.attributes, self.rows, self.pieces = [], [], [], []
-        self.feed(html.decode())
-        self.text = " ".join(" ".join(self.pieces).split())
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.append(tag)
-        self.attributes += attributes
-        if tag == "tr":
-            self.rows.append([])
-
-    def handle_data(self, data):
-        if data.strip() and self.lasttag not in ("script", "style"):
-            self.pieces.append(data)
-            if self.lasttag == "td":
-                self.rows[-1].append(data)
 
 
 @pytest.fixture(scope="module")
@@ -124,6 +105,25 @@ def test_the_command_explains_an_impossible_case_and_exits_3(case, names, tmp_pa
     assert "Changes that would mend it" in page.text
     assert [names.town, "Demand", f"2030 {names.season}", "10 MCM", "8 MCM", "2 MCM"] in page.rows
     assert "img" not in page.tags
+
+
+@pytest.mark.parametrize(
+    ("stopped", "bound", "verdict", "search"),
+    [
+        ("optimal", 11.2, "Optimal plan.", "It is proven optimal"),
+        ("converged", 11.2 * 0.95, "Feasible plan.", "less than 10.64 M$, a gap of 5 %"),
+        ("converged", 12.0, "Feasible plan.", "does not prove"),
+        ("converged", None, "Feasible plan.", "does not prove"),
+    ],
+)
+def test_only_a_proven_plan_is_called_optimal(plan, stopped, bound, verdict, search):
+    solved = wss.simulate(plan.case, [[2, 2], [4, 4]])
+    solved.run = SimpleNamespace(**vars(plan.run) | {"stopped": stopped, "bound": bound})
+    text = Page(report_files(solved)["report.html"]).text
+    assert verdict in text
+    assert search in text.partition("Method smbo")[2]
+    assert ("optimal" in text.lower()) == (stopped == "optimal")
+    assert "Convergence" not in text
 
 
 def test_a_report_never_replaces_another_kind_of_file(plan, tmp_path):

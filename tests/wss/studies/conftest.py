@@ -66,4 +66,4 @@ def town():
 @pytest.fixture
 def no_page(monkeypatch):
     """Drawing takes longer than solving these cases."""
-    monkeypatch.setattr("wss.studies.pages.scenarios_page", lambda study: b"")
+    monkeypatch.setattr("wss.studies.pages.scenarios_page", lambda *_: b"")

@@ -5,12 +5,14 @@
   const data = JSON.parse(byId("network-data").textContent);
   const [pipes, nodes, arrows, flows] = ["pipes", "nodes", "arrows", "flows"].map(parts);
   const [picker, figures, tip, frame] = ["period", "figures", "tip", "frame"].map(byId);
+  const { units } = data;
   const now = {};
   // Marks grow more slowly than the zoom, so that crowded ones come apart.
   let shrink = 1;
 
   function format(value, digits = 4) {
     if (Number.isNaN(value)) return "–";
+    if (value && Math.abs(value) < 1e-5) return Number(value.toPrecision(digits)).toExponential().replaceAll("-", "−");
     const whole = Math.abs(value) >= 10 ** digits;
     const options = whole ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: digits };
     return value.toLocaleString("en-US", options).replace("-", "−");
@@ -43,7 +45,8 @@
       const row = body.appendChild(document.createElement("tr"));
       const names = [name, data.nodes[data.tails[i]], data.nodes[data.heads[i]]];
       for (const text of names) row.insertCell().append(text);
-      for (const value of [now.flow[i], now.flow[i] ? now.pipeSalinity[i] : NaN]) {
+      const salinity = units.salinity ? [now.flow[i] ? now.pipeSalinity[i] : NaN] : [];
+      for (const value of [now.flow[i], ...salinity]) {
         Object.assign(row.insertCell(), { className: "number", textContent: format(value) });
       }
     });
@@ -71,22 +74,22 @@
   }
 
   function describe(element) {
-    const line = (name, value, unit) => (Number.isFinite(value) ? [`${name}: ${format(value)} ${unit}`] : []);
+    const line = (name, value, unit) => (unit && Number.isFinite(value) ? [`${name}: ${format(value)} ${unit}`] : []);
     let i = nodes.indexOf(element);
     if (i >= 0) {
       return [
         `${data.nodes[i]} (${data.kinds[i]})`,
-        ...line("Salinity", now.salinity[i], "mg/L"),
-        ...line("Shortage", now.shortage[i] || NaN, "MCM"),
-        ...line("Price", now.price?.[i], "$/m³"),
+        ...line("Salinity", now.salinity[i], units.salinity),
+        ...line("Shortage", now.shortage[i] || NaN, units.volume),
+        ...line("Price", now.price?.[i], units.price),
       ];
     }
     if ((i = pipes.indexOf(element)) < 0) return [];
     return [
       data.pipes[i],
       `From ${data.nodes[data.tails[i]]} to ${data.nodes[data.heads[i]]}`,
-      ...line("Flow", now.flow[i], "MCM"),
-      ...line("Salinity", now.flow[i] ? now.pipeSalinity[i] : NaN, "mg/L"),
+      ...line("Flow", now.flow[i], units.volume),
+      ...line("Salinity", now.flow[i] ? now.pipeSalinity[i] : NaN, units.salinity),
     ];
   }
 
