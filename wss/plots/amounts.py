@@ -28,6 +28,8 @@ COST_NAMES = {
 }
 # Half a bar's width as a share of its step, and the number of bars from which they touch.
 _BAR, _CROWD = 0.36, 100
+# If the origins that have a colour give less than this share, they are summed by kind instead.
+_LEAST_NAMED = 0.3
 
 
 def cost_breakdown(plan: Plan, *, ax: Axes | None = None) -> Figure:
@@ -65,11 +67,22 @@ def supply_mix(plan: Plan, *, ax: Axes | None = None) -> Figure:
     amounts = np.vstack([series.node_values(plan, "supply", "supplies"), series.released(plan)])
     lakes = [f"{name} (net release)" for name in series.ids(plan, "reservoirs")]
     amounts = series.without_specks(amounts, series.typical_sizes(plan).volume)
-    entries = _stack(ax, time, series.ids(plan, "supplies") + lakes, amounts, style.PALETTE)
+    names = series.ids(plan, "supplies") + lakes
+    sizes = np.sort(np.abs(amounts).sum(axis=1))
+    if sizes[-len(style.PALETTE) :].sum() < _LEAST_NAMED * sizes.sum():
+        kinds = series.graph(plan).kinds[: len(names)]
+        amounts = np.array([amounts[kinds == kind].sum(axis=0) for kind in np.unique(kinds)])
+        names = [
+            f"All {kind}s" + " (net release)" * (kind == "reservoir") for kind in np.unique(kinds)
+        ]
+    entries = _stack(ax, time, names, amounts, style.PALETTE)
     demand = time.mean(series.given(plan, "zones", "demand").sum(axis=0))
-    reach = (_BAR + 0.06 if len(demand) < _CROWD else 0.5) * time.widths
-    ends = time.middles - reach, time.middles + reach
-    line = ax.hlines(demand, *ends, color=style.INK, linewidth=1.8)
+    line: Artist
+    if len(demand) < _CROWD:
+        reach = (_BAR + 0.06) * time.widths
+        line = ax.hlines(demand, time.middles - reach, time.middles + reach, style.INK, lw=1.8)
+    else:
+        (line,) = ax.plot(time.edges.repeat(2)[1:-1], demand.repeat(2), color=style.INK, lw=0.9)
     style.plain_ticks(ax.yaxis)
     style.legend(ax, [*entries, (line, "Demand")])
     return style.finish(ax, time.mark(ax), f"Water ({plan.case.volume_unit} per period)")
@@ -107,7 +120,11 @@ def _stack(
     for name, values, colour in layers:
         base = np.where(values < 0, below, above)
         y = base[:, None] + values[:, None] * [0, 0, 1, 1]
-        bars = PolyCollection(list(np.dstack([x, y])), facecolors=colour, edgecolors="white")
+        outlines = np.dstack([x, y])
+        if steps >= _CROWD:
+            # Bars that touch are one shape, which draws far faster and shows no seams.
+            outlines = np.vstack([*outlines[:, :2], *outlines[::-1, 2:]])[None]
+        bars = PolyCollection(list(outlines), facecolors=colour, edgecolors="white")
         bars.set(linewidth=0.6 if steps < 40 else 0, label=style.label(name))
         bars.sticky_edges.y.append(0)
         ax.add_collection(bars)

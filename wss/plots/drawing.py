@@ -169,7 +169,7 @@ class Drawing:
         return np.sign(flow) * (ARROW_PER_WIDTH * self.widths(flow) + self.least_arrow)
 
     def colours(self, salinity: Floats, dry: str) -> list[str]:
-        if not self.case.has_quality:
+        if not series.has_salinity(self.case):
             return [dry if np.isnan(value) else WATER for value in salinity]
         (low, high), last = self.salinity_range, len(SALINITY_COLOURS) - 1
         steps = np.clip(np.floor((salinity - low) / (high - low) * last + 0.5), 0, last)

@@ -127,7 +127,7 @@ def _key(ax: Axes, drawing: Drawing, period: int, points: float) -> None:
         columnspacing=1.2,
         borderaxespad=0,
     )
-    if drawing.case.has_quality:
+    if series.has_salinity(drawing.case):
         _colour_bar(ax, drawing, size)
 
 

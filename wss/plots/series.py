@@ -24,6 +24,11 @@ Floats = NDArray[np.floating[Any]]
 Indices = NDArray[np.intp]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _GROUPS = {"nodes": NODE_TABLES, "supplies": SUPPLY_TABLES}
+_SALINITIES = (
+    *(("sources", "salinity"), ("plants", "feed_salinity")),
+    *(("aquifers", "salinity_initial"), ("aquifers", "recharge_salinity")),
+    *(("reservoirs", "salinity_initial"), ("reservoirs", "inflow_salinity")),
+)
 _MEMORY: WeakKeyDictionary[Plan, dict[Any, Any]] = WeakKeyDictionary()
 
 
@@ -85,12 +90,8 @@ def typical_sizes(plan: Plan) -> Sizes:
         return float(np.median(values[values > 0])) if (values > 0).any() else 1.0
 
     volume = typical(("zones", "demand"))
-    concentration = typical(
-        *(("sources", "salinity"), ("plants", "feed_salinity")),
-        *((table, "salinity_initial") for table in ("aquifers", "reservoirs")),
-    )
     price = typical(*((table, "unit_cost") for table in ("pipes", *SUPPLY_TABLES)))
-    return Sizes(volume, concentration, volume * price)
+    return Sizes(volume, typical(*_SALINITIES), volume * price)
 
 
 def without_specks(values: Any, size: Any) -> Floats:
@@ -166,6 +167,11 @@ def node_values(plan: Plan, quantity: str, table: str = "nodes") -> Floats:
 def discount(plan: Plan) -> Floats:
     years = np.array([year for year, _ in plan.case.periods], dtype=float)
     return (1 + plan.case.discount_rate) ** (years[0] - years)
+
+
+def has_salinity(case: Case) -> bool:
+    """False also where every salinity is given as 0, as in a study of quantities alone."""
+    return case.has_quality and any(case.values(*column).any() for column in _SALINITIES)
 
 
 def salinity_unit(case: Case) -> str:

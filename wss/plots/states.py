@@ -60,8 +60,8 @@ def _salinity(
 ) -> Figure:
     data = series.salinities(plan, *tables)
     title = f"Salinity ({series.salinity_unit(plan.case)})"
-    if not plan.case.has_quality:
-        return _empty(plan, "The case has no quality data", title, ax)
+    if not series.has_salinity(plan.case):
+        return _empty(plan, "The case has no salinity", title, ax)
     return _plot(plan, data, " or ".join(tables), title, ids, ax)
 
 

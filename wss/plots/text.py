@@ -40,15 +40,16 @@ def number(value: float, digits: int = 4) -> str:
     if value == 0:
         return "0"
     if not 1e-5 <= abs(value) < 1e12:
-        return f"{value:.{digits}g}".replace("-", "−").replace("inf", "∞")
+        text = re.sub(r"e\+?(-?)0*", r"e\1", f"{value:.{digits}g}")
+        return text.replace("-", "−").replace("inf", "∞")
     decimals = max(0, digits - 1 - math.floor(math.log10(abs(value))))
     text = f"{value:,.{decimals}f}".replace("-", "−")
     return text.rstrip("0").rstrip(".") if decimals else text
 
 
 def money(cost: float, decimals: int = 2) -> str:
-    """A sum to so many decimals; one below 1 keeps as many significant digits as 1 would."""
-    if abs(cost) < 1:
+    """A sum to so many decimals. A small one keeps as many digits as 1; a large one is whole."""
+    if not 1 <= abs(cost) < 1e5:
         return number(cost, decimals + 1)
     return f"{cost:,.{decimals}f}".replace("-", "−")
 

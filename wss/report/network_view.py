@@ -43,7 +43,7 @@ def _offered(drawing: Drawing, period: int) -> slice:
 
 def network_view(drawing: Drawing, period: int, price: Floats | None) -> dict[str, Any]:
     case, net, flow = drawing.case, drawing.net, drawing.flow[:, period]
-    offered, quality = _offered(drawing, period), case.has_quality
+    offered, quality = _offered(drawing, period), series.has_salinity(case)
     widths = drawing.widths(flow)
     curves = zip(drawing.tails, drawing.controls, drawing.heads, strict=True)
     paths = [f"M{_pair(a)}Q{_pair(control)} {_pair(b)}" for a, control, b in curves]

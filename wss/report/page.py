@@ -16,7 +16,7 @@ import matplotlib as mpl
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from wss.plots.series import salinity_unit
+from wss.plots.series import has_salinity, salinity_unit
 from wss.plots.style import quiet_glyphs
 from wss.plots.text import money, number, printable
 
@@ -57,7 +57,8 @@ def render(template: str, folder: str | os.PathLike[str] | None = None, /, **con
         lstrip_blocks=True,
     )
     environment.filters |= {"number": number, "money": money, "counted": counted}
-    environment.globals |= {"version": _version(), "salinity_unit": salinity_unit}
+    environment.globals |= {"has_salinity": has_salinity, "salinity_unit": salinity_unit}
+    environment.globals["version"] = _version()
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment.get_template(template).render(context).encode()
 

@@ -64,7 +64,7 @@ def _opening_period(plan: Plan) -> int:
 
 def _charts(plan: Plan) -> dict[str, Any]:
     aquifers, reservoirs = plan.case.ids("aquifers"), plan.case.ids("reservoirs")
-    short, quality = series.unmet_demand(plan).any(), plan.case.has_quality
+    short, quality = series.unmet_demand(plan).any(), series.has_salinity(plan.case)
     # A chart that has no partner beside it takes the whole row.
     wanted: Any = (
         (amounts.cost_breakdown, True, False),

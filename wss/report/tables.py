@@ -136,7 +136,7 @@ def zones(plan: Plan, price: Floats | None) -> Table:
         f"Demand ({case.volume_unit})": _Numbers(demand.sum(axis=1)),
         f"Shortage ({case.volume_unit})": _Numbers(unmet),
     }
-    if case.has_quality:
+    if series.has_salinity(case):
         salinity, unit = series.salinities(plan, "zones"), series.salinity_unit(case)
         room = np.fmin(salinity.high - salinity.values, salinity.values - salinity.low)
         room = series.without_specks(room, np.abs(salinity.values))

@@ -72,6 +72,8 @@ def scenarios_page(
 def tradeoff_files(study: Curves) -> dict[str, bytes]:
     case, table, files, curves = study.least_cost.case, study.table, {}, []
     for curve in study.curves:
+        if curve == "salinity" and not case.has_quality:
+            continue
         rows = table[table["curve"] == curve]
         rows = rows.assign(rate=rows["cost"].diff() / rows[curve].diff().abs())
         with default_style():

@@ -78,6 +78,14 @@ def test_a_bundle_of_parallel_pipes_stays_on_the_page():
     assert closest(middles) > drawing.widest
 
 
+def test_a_part_of_a_map_keeps_its_largest_pipes_and_of_a_schematic_its_nearest():
+    water = np.array([9, 1, 1, 1, 1, 1, 1, 8, 7])
+    for places, kept in (({i: (i, i % 2) for i in range(10)}, [0, 7, 8]), (None, [0, 1, 2])):
+        part, _, pipes = layout.main_part(drawing_of(GRAPHS["chain"], places).net, water, 3)
+        assert pipes.tolist() == kept
+        assert [part.node_ids[head] for head in part.head] == [str(i + 1) for i in kept]
+
+
 def test_a_small_network_names_all_its_nodes_and_a_large_one_those_that_fit():
     assert len(drawing_of(GRAPHS["star"]).labels) == 13
     assert 0 < len(drawing_of(GRAPHS["grid"]).labels) < 144

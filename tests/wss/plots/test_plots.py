@@ -110,6 +110,17 @@ def test_many_rows_keep_the_largest_or_tightest_and_lose_no_water():
     assert names == ["z2", "z9", "z10", "z11", "8 others", "Limit"]
 
 
+def test_a_crowd_of_small_origins_is_summed_by_kind():
+    case = wss.Case(
+        sources=[{"id": f"s{i}", "salinity": 100} for i in range(40)],
+        zones=[{"id": "town", "demand": 40}],
+        pipes=[{"id": f"p{i}", "from": f"s{i}", "to": "town"} for i in range(40)],
+    )
+    assert bars(plots.supply_mix(wss.simulate(case, np.ones((1, 40))))) == {
+        "All sources": [(0, 40)]
+    }
+
+
 def test_one_period_gets_a_bar_for_each_id_with_its_limits(plan):
     case = plan.case.replace(periods=[{"year": 2030, "season": "wet"}])
     once = wss.simulate(case, [[4, 2, 0]])
@@ -214,7 +225,7 @@ def test_numbers(value, shown):
 
 
 def test_small_numbers_keep_their_significant_digits():
-    assert [text.money(cost) for cost in (2.5e-9, 0.000123456)] == ["2.5e−09", "0.000123"]
+    assert [text.money(cost) for cost in (2.5e-9, 0.000123456)] == ["2.5e−9", "0.000123"]
     assert text.column([1.23456e-4, 2e-5, -1e-20]) == ["0.0001235", "0.0000200", "0.0000000"]
     assert text.column([1.23456e-12, 1e-30, np.nan]) == ["1.235e−12", "0", "–"]
 

@@ -116,10 +116,17 @@ def test_a_case_without_quality_has_no_salinity_in_its_pages(tmp_path, monkeypat
     assert plots.network(valley()).axes[0].child_axes == []
 
 
+def test_salinity_that_is_zero_throughout_gets_no_charts():
+    plan = valley(salt=0)
+    assert "Salinity" not in page_of(plan).text
+
+
 def test_a_long_horizon_is_drawn_as_yearly_means_and_says_so():
     plan = valley(1200)
     ax = plots.shortage(plan).axes[0]
-    assert [path.vertices[2, 1] for path in ax.collections[0].get_paths()] == [0.5] * 100
+    (outline,) = ax.collections[0].get_paths()
+    assert set(outline.vertices[:, 1]) == {0, 0.5}
+    assert len(set(outline.vertices[:, 0])) == 101
     ax = plots.reservoir_volumes(plan).axes[0]
     assert ax.lines[0].get_ydata().tolist() == [8] + [8.5] * 100
     assert set(ax.collections[0].get_paths()[0].vertices[:, 1]) == {8, 9}
