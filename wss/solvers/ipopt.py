@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from functools import cached_property
+from importlib import import_module
+from importlib.util import find_spec
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,6 +38,11 @@ WARM = {
 _BROKEN = -11
 
 
+def library() -> str:
+    """Ipopt itself, or its port where there is no wheel of it."""
+    return "cyipopt" if find_spec("cyipopt") or not find_spec("pounce") else "pounce"
+
+
 class Solution(NamedTuple):
     x: Floats
     converged: bool
@@ -54,16 +61,14 @@ class Ipopt:
 
     @cached_property
     def _library(self) -> tuple[Any, Any]:
-        import cyipopt
-
-        return cyipopt, ThreadpoolController()
+        return import_module(library()), ThreadpoolController()
 
     def solve(self, start: Floats, low: Floats, high: Floats, *, warm: bool) -> Solution:
         """`warm` keeps close to a start that is already good."""
-        rows, (library, threads) = self.program.rows, self._library
+        rows, (solver, threads) = self.program.rows, self._library
         if self.budget.spent or (low == high).all():
             return Solution(np.clip(start, low, high), not self.budget.spent)
-        problem = library.Problem(
+        problem = solver.Problem(
             n=len(start), m=len(rows), problem_obj=self, lb=low, ub=high, cl=rows.low, cu=rows.high
         )
         for name, value in (_OPTIONS | (WARM if warm else {})).items():

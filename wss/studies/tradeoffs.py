@@ -84,7 +84,7 @@ class Tradeoff:
         if curve not in self.curves:
             others = ", ".join(self.curves) or "none"
             raise ValueError(f"there is no curve {curve!r}; this case has {others}")
-        return plot_curve(self.table, curve, ax)
+        return plot_curve(self.table, curve, ax, case=self.least_cost.case)
 
     def write(self, out: PathLike) -> None:
         """Write each point's plan, tradeoff.csv, a picture of each curve and report.html."""
