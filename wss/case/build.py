@@ -4,11 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping
 
-from wss.case import checks, schema
+from wss.case import checks, schema, timeline
+from wss.case.cautions import warn_of_oddities
+from wss.case.converting import convert
 from wss.case.problems import Problem, Problems
 from wss.case.schema import ID_TABLES, TABLES
 from wss.case.sheet import Sheet
 from wss.case.tables import Ids, Parsed, parse, settings_of
+from wss.case.units import Units
 
 
 def build(
@@ -16,33 +19,48 @@ def build(
 ) -> dict[str, Parsed]:
     """Raises CaseError with every mistake, including those already in `problems`.
 
+    Warnings are added to `problems.warnings`.
     `unread` names tables whose files could not be read. What refers to them is not blamed.
     """
     sheets = {name: given.get(name) or Sheet(name, [], [], []) for name in TABLES}
-    tables = {"settings": parse(TABLES["settings"], sheets["settings"], problems)}
+    tables = {"settings": parse(TABLES["settings"], sheets["settings"], problems, Units())}
+    settings = settings_of(tables["settings"])
+    units = Units.of_settings(settings)
     _refuse_newer_format(tables["settings"], problems)
     _refuse_oversize(sheets)
-    tables |= {name: parse(TABLES[name], sheets[name], problems) for name in ID_TABLES}
+    tables |= {name: parse(TABLES[name], sheets[name], problems, units) for name in ID_TABLES}
     ids = Ids(tables)
     nameless = [name for name in ID_TABLES if tables[name].rows and "id" not in tables[name].given]
     whole = not nameless and not any(name in unread for name in ID_TABLES)
     for name in ("periods", "scenarios"):
         found = Problems()
-        tables[name] = parse(TABLES[name], sheets[name], found, ids)
+        tables[name] = parse(TABLES[name], sheets[name], found, units, ids)
         problems += [p for p in found if whole or not p.mend.startswith("no node or pipe")]
+        timeline.label(tables[name], settings.get("date_order"), problems)
+    timeline.match_scenarios(tables["scenarios"], tables["periods"])
+    convert(tables, ids, units, problems)
     checks.check_all(tables, ids, problems, whole, "periods" not in unread)
     problems.raise_any()
+    warn_of_oddities(tables, ids, problems)
     for name, table in tables.items():
-        table.given, table.file = {}, name
+        table.file, table.given, table.headers, table.units, table.own_columns = (
+            name,
+            {},
+            {},
+            {},
+            [],
+        )
     return tables
 
 
 def _refuse_newer_format(settings: Parsed, problems: Problems) -> None:
     """It is told first, as it may be the cause of all other problems."""
     number = settings_of(settings).get("format", "1")
-    if float(number) > schema.FORMAT:
+    if float(number) > schema.NEWEST_FORMAT:
         row = settings.rows[settings.text["value"].index(number)]
-        mend = f"the case has a newer format than {schema.FORMAT}; upgrade wss-smbo to read it"
+        mend = (
+            f"the case has a newer format than {schema.NEWEST_FORMAT}; upgrade wss-smbo to read it"
+        )
         problems.insert(0, Problem(settings.file, row, "value", number, mend))
 
 

@@ -2,25 +2,30 @@
 
 from __future__ import annotations
 
-import calendar
 import datetime
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
-import networkx as nx
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from wss.case.build import build
-from wss.case.checks import own_values
+from wss.case.cells import is_blank
+from wss.case.checks import lengths, own_values
+from wss.case.formats import needed_format
+from wss.case.headers import split_unit
 from wss.case.problems import Problems, suggest
-from wss.case.schema import ID_TABLES, NODE_TABLES, TABLES
+from wss.case.schema import ID_TABLES, NODE_TABLES, TABLES, Column
 from wss.case.sheet import Floats, Sheet, as_sheet
-from wss.case.tables import Ids, Parsed, find_series, periods_of, settings_of
-from wss.case.units import Units
+from wss.case.tables import Ids, Parsed, all_numbers, find_series, periods_of, settings_of
+from wss.case.timeline import ONLY_SEASON, Timeline
+from wss.case.units import Units, is_percent
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 Rows: TypeAlias = pd.DataFrame | Iterable[Mapping[str, Any]] | None
 
@@ -34,6 +39,7 @@ class Case:
 
     _tables: dict[str, Parsed]
     _source: Path | None
+    _warnings: tuple[str, ...]
 
     def __init__(
         self,
@@ -52,13 +58,13 @@ class Case:
         nodes = sources, aquifers, plants, reservoirs, junctions, zones
         given = zip(TABLES, (*nodes, pipes, periods, scenarios, settings), strict=True)
         sheets = {name: as_sheet(name, rows) for name, rows in given if rows is not None}
-        vars(self).update(_tables=build(sheets, Problems()), _source=None)
+        vars(self).update(vars(from_sheets(sheets, Problems(), None)))
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError("a Case cannot be changed; use replace or with_values for a new one")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return from_tables, (self._tables, self._source)
+        return from_tables, (self._tables, self._source, self._warnings)
 
     def __eq__(self, other: object) -> bool:
         """Cases are equal if their tables are, wherever they were read from."""
@@ -93,20 +99,27 @@ class Case:
     @cached_property
     def periods(self) -> tuple[tuple[int, str], ...]:
         """The (year, season) of each period, in time order."""
-        return tuple(filter(None, periods_of(self._tables["periods"]))) or ((1, "1"),)
+        return tuple(filter(None, periods_of(self._tables["periods"]))) or ((1, ONLY_SEASON),)
 
     @cached_property
     def dates(self) -> tuple[datetime.date, ...] | None:
-        """The day on which each period starts, or None if the case has no calendar."""
-        months = {name.lower(): i for i, name in enumerate(calendar.month_abbr) if name}
-        if not all(year > 999 and season.lower() in months for year, season in self.periods):
+        """The day on which each period starts, or None if the case has no calendar.
+
+        They are datetimes if some period starts at another time than midnight.
+        """
+        if (starts := Timeline(self._tables["periods"]).starts) is None:
             return None
-        return tuple(datetime.date(year, months[s.lower()], 1) for year, s in self.periods)
+        timed = any(start.time() != datetime.time() for start in starts)
+        return tuple(starts if timed else (start.date() for start in starts))
+
+    @cached_property
+    def format(self) -> int:
+        """The oldest version of the case format that holds this case."""
+        return needed_format(self._tables, self._ids)
 
     @cached_property
     def _units(self) -> Units:
-        settings = settings_of(self._tables["settings"])
-        return Units(settings.get("volume_unit", "MCM"), settings.get("money_unit", "M$"))
+        return Units.of_settings(settings_of(self._tables["settings"]))
 
     @property
     def volume_unit(self) -> str:
@@ -123,7 +136,18 @@ class Case:
 
     def unit(self, table: str, column: str) -> str:
         """A column's unit in this case, which is "fraction" for a share and "" for none."""
-        return self._units.of(self._table(table).schema.columns[column])
+        return self._units.of(self._column(table, column))
+
+    def varies(self, table: str, column: str) -> bool:
+        """Whether a column may have another value in each period."""
+        return self._column(table, column).varies
+
+    def _column(self, table: str, name: str) -> Column:
+        columns = self._table(table).schema.columns
+        if name not in columns:
+            mend = suggest(name, columns, f"use one of {', '.join(columns)}")
+            raise ValueError(f"{table} have no column {name!r}; {mend}")
+        return columns[name]
 
     @property
     def constituents(self) -> tuple[str, ...]:
@@ -134,16 +158,14 @@ class Case:
     def has_quality(self) -> bool:
         """Whether the case gives any concentration, or any limit on one."""
         return any(
-            not np.isnan(values).all()
-            for table in self._tables.values()
-            for key, values in (*table.numbers.items(), *table.series.items())
-            if "salinity" in (key if isinstance(key, str) else key[1])
+            column.unit == "mg/L" and not np.isnan(values).all()
+            for column, values in all_numbers(self._tables, self._ids)
         )
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """What is odd about the case, or was left unread, without being a mistake."""
-        return ()
+        return self._warnings
 
     @cached_property
     def _ids(self) -> Ids:
@@ -187,9 +209,11 @@ class Case:
             mend = suggest(column, parsed.numbers, f"use one of {', '.join(parsed.numbers)}")
             raise ValueError(f"{table} have no column of numbers {column!r}; {mend}")
         if (table, column) not in self._memo:
-            values = np.tile(own_values(parsed, column), (len(self.periods), 1))
-            for index, id in enumerate(self.ids(table)):
-                if (series := self._tables["periods"].series.get((id, column))) is not None:
+            spans = lengths(parsed, column, len(self.periods))
+            values = spans[:, None] * own_values(parsed, column)
+            for (id, name), series in self._tables["periods"].series.items():
+                owner, index = self._ids.places[id]
+                if (owner, name) == (table, column):
                     np.copyto(values[:, index], series, where=~np.isnan(series))
             values.flags.writeable = False
             self._memo[table, column] = values
@@ -198,6 +222,8 @@ class Case:
     @cached_property
     def graph(self) -> nx.MultiDiGraph:
         """The network, frozen. Nodes have a `kind`, and each edge's key is its pipe's id."""
+        import networkx as nx
+
         graph = nx.MultiDiGraph()
         for table in NODE_TABLES:
             graph.add_nodes_from(self.ids(table), kind=TABLES[table].kind)
@@ -206,12 +232,19 @@ class Case:
         return nx.freeze(graph)
 
     def table(self, name: str) -> pd.DataFrame:
-        """A copy of a table with all its columns. Blank numbers are NaN, blank text is ""."""
+        """A copy of a table with all its columns. Blank numbers are NaN, blank text is "".
+
+        Numbers are in the case's units. A rate stays one, under a header such as
+        "flow_max (per day)". The periods' optional columns are there only if they are filled.
+        """
         table = self._table(name)
         columns = table.columns()
         for column, texts in table.text.items():
             columns[column] = pd.Series(texts, dtype=str)
-        if "year" in columns:
+        if table.schema.series:
+            for column, spec in table.schema.columns.items():
+                if spec.since > 1 and not table.holds(column):
+                    del columns[column]
             columns["year"] = columns["year"].astype(np.int64)
         return pd.DataFrame(columns, copy=True)
 
@@ -221,7 +254,7 @@ class Case:
         for name, rows in tables.items():
             self._table(name)
             sheets[name] = as_sheet(name, [] if rows is None else rows)
-        return from_tables(build(sheets, Problems()), self._source)
+        return from_sheets(sheets, Problems(), self._source)
 
     def with_values(self, values: Mapping[str, ArrayLike | None]) -> Case:
         """A new case with other values: `{"town.demand": [4, 6], "sea.unit_cost": 0.5}`.
@@ -238,14 +271,21 @@ class Case:
         for header, given in values.items():
             try:
                 id, column = find_series(header, self._ids)
+                if split_unit(header)[1] is not None:
+                    self._refuse_other_unit(header, column)
             except LookupError as error:
                 problems.add("values", None, header, None, str(error))
                 continue
             cells = np.array([np.nan if given is None else given])
-            if cells.shape in ((1,), (1, 1)) and (cells.ndim == 1 or len(self.periods) == 1):
-                name, index = self._ids.places[id]
-                own = columns[name][column.name]
-                own = columns[name][column.name] = own if isinstance(own, list) else own.tolist()
+            name, index = self._ids.places[id]
+            key = self._tables[name].header(column.name)
+            single = cells.shape == (1,) or cells.shape == (1, 1) == (1, len(self.periods))
+            if single and key != column.name and not is_blank(cells.item()):
+                # The table holds rates, and this is an amount for each period.
+                periods[f"{id}.{column.name}"] = [cells.item()] * len(self.periods)
+            elif single:
+                own = columns[name][key]
+                own = columns[name][key] = own if isinstance(own, list) else own.tolist()
                 own[index] = cells.item()
                 periods.pop(f"{id}.{column.name}", None)
             elif cells.shape == (1, len(self.periods)):
@@ -257,7 +297,13 @@ class Case:
             name: Sheet(name, list(c), list(c.values()), range(1, len(self._tables[name].rows) + 1))
             for name, c in columns.items()
         }
-        return from_tables(build(sheets, problems), self._source)
+        return from_sheets(sheets, problems, self._source)
+
+    def _refuse_other_unit(self, header: str, column: Column) -> None:
+        unit = split_unit(header)[1] or ""
+        factor, per, money = self._units.conversion(unit, column)
+        if factor != 1 or per or is_percent(unit) or (money and not money.agrees(self._units.cash)):
+            raise LookupError(f'convert the values to {self._units.of(column)} and drop "({unit})"')
 
     @property
     def scenario_names(self) -> tuple[str, ...]:
@@ -278,7 +324,7 @@ class Case:
         for (id, column), series in table.series.items():
             owner, position = self._ids.places[id]
             given = ~np.isnan(series[rows])
-            if given.any() and TABLES[owner].columns[column].varies:
+            if given.any() and self.varies(owner, column):
                 changes[f"{id}.{column}"] = values = self.values(owner, column)[:, position].copy()
                 values[when[given]] = series[rows][given]
             elif given.any():
@@ -286,14 +332,36 @@ class Case:
         return self._edited(changes, keep_scenarios=False)
 
 
-def from_tables(tables: dict[str, Parsed], source: Path | None) -> Case:
+def from_sheets(
+    sheets: Mapping[str, Sheet],
+    problems: Problems,
+    source: Path | None,
+    unread: Collection[str] = (),
+) -> Case:
+    tables = build(sheets, problems, unread)
+    return from_tables(tables, source, tuple(dict.fromkeys(problems.warnings)))
+
+
+def from_tables(
+    tables: dict[str, Parsed], source: Path | None, warnings: tuple[str, ...] | None = None
+) -> Case:
+    if warnings is None:
+        # A pickle from before format 2, whose tables lack the later columns.
+        return from_sheets(
+            {name: table.sheet() for name, table in tables.items()}, Problems(), source
+        )
     case = Case.__new__(Case)
-    vars(case).update(_tables=tables, _source=source)
+    vars(case).update(_tables=tables, _source=source, _warnings=warnings)
     return case
 
 
 def _same(first: Parsed, second: Parsed) -> bool:
-    if first.text != second.text or first.series.keys() != second.series.keys():
+    if first.schema.name == "settings":
+        # The format only marks a file.
+        rows = [zip(*(t.text[c] for c in t.schema.columns), strict=True) for t in (first, second)]
+        mine, theirs = ({row for row in table if row[0] != "format"} for table in rows)
+        return mine == theirs
+    if first.text != second.text or first.columns().keys() != second.columns().keys():
         return False
     pairs = [(values, second.numbers[name]) for name, values in first.numbers.items()]
     pairs += [(values, second.series[key]) for key, values in first.series.items()]

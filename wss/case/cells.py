@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from wss.case.schema import MAX_NAME, MAX_NOTE, MAX_NUMBER, Column
+from wss.case.spellings import SIGNS, money, tidy
 
 _FORMULA_ERROR = re.compile(
     r"#(REF!|DIV/0!|VALUE!|NAME\?|N/A|NUM!|NULL!|SPILL!|CALC!|ERROR!|BEZUG!|WERT!|NV)|Err:\d{3}"
@@ -23,7 +24,10 @@ _BLANKS = re.compile("^[\\s\u200b\ufeff]+|(?<![\\s\u200b\ufeff])[\\s\u200b\ufeff
 _INVISIBLE = re.compile("[\u200b-\u200f\u202a-\u202e\u2066-\u2069\ufeff]")
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_DOLLAR = re.compile(r"^([-(]?)\$ ?|\$$")
+_SIGN = re.compile(f"[{SIGNS}]")
+_OUTER_SIGN = re.compile(f"^([-(]?)[{SIGNS}] ?|[{SIGNS}]$")
+_WATER_YEAR = re.compile(r"(?:[wf]y ?)?(\d{4}) ?[/-] ?(\d\d|\d{4})")
+_NAMED_YEAR = re.compile(r"(?:[wf]y|year) ?(\d{1,4})")
 _INFINITE = {"inf", "infinity", "∞"}
 _MAX_DIGITS = 400
 
@@ -64,6 +68,13 @@ class Shown(float):
         return cell
 
 
+class Percent(float):
+    """A workbook's fraction that is displayed as a percentage."""
+
+    def __str__(self) -> str:
+        return f"{100 * self:.12g}%"
+
+
 def trim(text: str) -> str:
     return text.strip() if text.isascii() else _BLANKS.sub("", text)
 
@@ -74,6 +85,22 @@ def is_blank(cell: Any) -> bool:
     if isinstance(cell, float | np.floating):
         return math.isnan(cell)
     return cell is None or cell is pd.NA or cell is pd.NaT
+
+
+def are_plain_names(cells: Any) -> bool:
+    """Whether a whole column is text that `to_text` would leave as it is, or blank."""
+    if set(map(type, cells)) != {str}:
+        return False
+    distinct = set(cells)
+    joined = "".join(distinct)
+    return (
+        joined.isascii()
+        and joined.isprintable()
+        and "#" not in joined
+        and "Err:" not in joined
+        and max(map(len, distinct)) <= MAX_NAME
+        and distinct == set(map(str.strip, distinct))
+    )
 
 
 def _refuse_errors(cell: str, column: Column) -> None:
@@ -92,7 +119,7 @@ def to_text(cell: Any, column: Column) -> str:
         text = cell.text
     elif isinstance(cell, bool | np.bool_):
         text = str(cell).upper()
-    elif isinstance(cell, Real | Decimal):
+    elif isinstance(cell, Real | Decimal | pd.Period):
         text = str(cell).removesuffix(".0")
     elif isinstance(cell, datetime.date) and column.name not in ("id", "from", "to"):
         text = cell.isoformat().removesuffix("T00:00:00")
@@ -124,8 +151,8 @@ def _tidy(text: str) -> tuple[str, bool]:
 
 
 def _unsigned(text: str) -> str:
-    """A number without the dollar sign and brackets of a currency format: ($0.02) is -0.02."""
-    text = _DOLLAR.sub(r"\1", text, count=1).strip() if "$" in text[:_MAX_DIGITS] else text
+    """A number without the sign and brackets of a currency format: ($0.02) is -0.02."""
+    text = _OUTER_SIGN.sub(r"\1", text, count=1).strip() if len(text) < _MAX_DIGITS else text
     return f"-{text[1:-1]}" if text.startswith("(") and text.endswith(")") else text
 
 
@@ -150,14 +177,38 @@ def is_ambiguous(text: str) -> bool:
     return bool(_EITHER.fullmatch(text.strip()))
 
 
+def currency_signs(cells: Any) -> list[str]:
+    return sorted(set(_SIGN.findall("".join(cell for cell in cells if isinstance(cell, str)))))
+
+
+def is_water_year(cell: Any) -> bool:
+    return isinstance(cell, str) and bool(_WATER_YEAR.fullmatch(_tidy(cell)[0]))
+
+
+def _year(text: str) -> str:
+    """The year that 2030/31 or WY2030 stands for."""
+    if span := _WATER_YEAR.fullmatch(text):
+        if not str(int(span[1]) + 1).endswith(span[2]):
+            raise CellError("write one year, as 2030 or 2030/31; months go in a column named date")
+        return span[1]
+    return named[1] if (named := _NAMED_YEAR.fullmatch(text)) else text
+
+
 def _parse(text: str, column: Column, decimals: str) -> float:
-    if "." in decimals and len(text) < _MAX_DIGITS and _PLAIN.fullmatch(text):
+    plain = "." in decimals and not column.in_percent
+    if plain and len(text) < _MAX_DIGITS and _PLAIN.fullmatch(text):
         return float(text)
     text, percent = _tidy(text)
-    if column.unit in ("MCM", "mg/L", "m", "M$", "$/m³"):
+    percent |= column.in_percent
+    if column.name == "year":
+        text = _year(text)
+    if column.unit != "fraction":
         text = text.removesuffix(column.unit.lower()).strip()
-    if "$" in text and not column.unit.startswith("$"):
-        raise CellError(f"this column is in {column.unit or 'plain numbers'}; drop the $")
+    if sign := _SIGN.search(text):
+        paid = money(tidy(column.unit).partition("/")[0])
+        if paid is None or paid.size != 1:
+            mend = f"this column is in {column.unit or 'plain numbers'}; drop the {sign[0]}"
+            raise CellError(mend)
     text = _unsigned(text)
     if text.lstrip("+-") in _INFINITE:
         return -math.inf if text.startswith("-") else math.inf
@@ -184,9 +235,13 @@ def _parse(text: str, column: Column, decimals: str) -> float:
             )
     digits = re.sub(rf"[^\de+\-{mark}]", "", text).replace(",", ".")
     if percent and column.unit != "fraction":
-        raise CellError(f"this column takes {column.unit or 'a plain number'}, not a percentage")
+        raise CellError(_no_percentage(column))
     # Shifting the digits gives 99.95% the very float that 0.9995 has.
     return float(Decimal(digits).scaleb(-2)) if percent else float(digits)
+
+
+def _no_percentage(column: Column) -> str:
+    return f"this column takes {column.unit or 'a plain number'}, not a percentage"
 
 
 def to_number(cell: Any, column: Column, decimals: str = ".") -> float:
@@ -198,9 +253,16 @@ def to_number(cell: Any, column: Column, decimals: str = ".") -> float:
     if isinstance(cell, str):
         _refuse_errors(cell, column)
         value = _parse(cell, column, decimals)
+    elif isinstance(cell, Percent):
+        if column.unit != "fraction":
+            mend = f"the cell is formatted as one and holds {float(cell):.12g}"
+            raise CellError(
+                f"{_no_percentage(column)}; {mend}, so format it as a number and retype it"
+            )
+        value = float(cell)
     elif isinstance(cell, Real | Decimal) and not isinstance(cell, bool):
         try:
-            value = float(cell)
+            value = float(Decimal(str(cell)).scaleb(-2) if column.in_percent else cell)
         except OverflowError:
             value = 2 * MAX_NUMBER
     elif isinstance(cell, datetime.date | datetime.time | datetime.timedelta):
@@ -221,6 +283,8 @@ def to_number(cell: Any, column: Column, decimals: str = ".") -> float:
 def _out_of_range(value: float, column: Column) -> str:
     if math.isinf(value):
         return "write a finite number" + ("" if column.required else ", or leave the cell blank")
+    if column.in_percent:
+        return f"as a fraction, this must be {column.range}"
     if column.unit == "fraction" and 1 <= value < 100:
         return f"this must be a fraction below 1; write {value / 100:.12g} or {value:.12g}%"
     return f"this must be {column.range}"

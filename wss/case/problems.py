@@ -5,15 +5,18 @@ from __future__ import annotations
 import difflib
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
+
+import numpy as np
 
 MAX_PROBLEMS = 1000
 _SHOWN_LENGTH = 80
 _MAX_COMPARED = 300
 _MAX_SEARCHED = 2_000_000
+_MAX_SUGGESTED = 12
 
 
 @dataclass(frozen=True)
@@ -51,7 +54,14 @@ class CaseError(ValueError):
 
 
 class Problems(list[Problem]):
-    """Collects mistakes so that they can be reported at once."""
+    """Collects mistakes so that they can be reported at once, and warnings."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.warnings: list[str] = []
+
+    def warn(self, text: str) -> None:
+        self.warnings.append(_printable(text))
 
     def add(self, file: str, row: int | None, column: str | None, value: Any, mend: str) -> None:
         self.append(Problem(file, row, column, None if value is None else show(value), mend))
@@ -67,7 +77,7 @@ class Problems(list[Problem]):
 
 
 def show(value: Any) -> str:
-    return f"{value:.15g}" if isinstance(value, float) else str(value)
+    return f"{value:.15g}" if type(value) in (float, np.float64) else str(value)
 
 
 def _shorten(text: str) -> str:
@@ -86,21 +96,25 @@ def fold(name: str) -> str:
 
 
 class Names:
-    """Finds the known name that is most like a mistyped one."""
+    """Finds the known names that are most like a mistyped one."""
 
     def __init__(self, known: Iterable[str]) -> None:
         self._known, self._searched = known, 0
 
     @cached_property
-    def _folded(self) -> dict[str, str]:
-        return {fold(name): name for name in self._known}
+    def _folded(self) -> dict[str, list[str]]:
+        folded: dict[str, list[str]] = {}
+        for name in self._known:
+            folded.setdefault(fold(name), []).append(name)
+        return folded
 
-    def nearest(self, name: str, likeness: float = 0.6) -> str | None:
+    def closest(self, name: str, likeness: float = 0.6) -> list[str]:
+        """All that are equally near, in the order in which they are known."""
         name, options = fold(name[:_SHOWN_LENGTH]), list(self._folded)
         # With countless mistakes in a huge case, a quick answer is worth more than advice.
         self._searched += len(options) + 20 * min(len(options), _MAX_COMPARED)
         if self._searched > _MAX_SEARCHED:
-            return None
+            return []
         # Spreadsheets turn 007 into 7.
         padded = [option for option in options if option.lstrip("0") == name.lstrip("0")]
         if len(options) > _MAX_COMPARED:
@@ -109,12 +123,30 @@ class Names:
             options = [o for o in options if o.startswith(start) or o.endswith(end)]
             options = sorted(options, key=lambda o: abs(len(o) - len(name)))[:_MAX_COMPARED]
         cutoff = likeness if len(name) > 2 else 0.5
-        found = padded or difflib.get_close_matches(name, options, n=1, cutoff=cutoff)
-        return self._folded[found[0]] if found else None
+        found = padded or difflib.get_close_matches(name, options, _MAX_COMPARED, cutoff)
+        scores = {option: difflib.SequenceMatcher(None, option, name).ratio() for option in found}
+        best = {option for option in found if scores[option] == scores[found[0]]}
+        tied = padded or [option for option in options if option in best]
+        return [known for option in tied for known in self._folded[option]]
+
+    def nearest(self, name: str, likeness: float = 0.6) -> str | None:
+        return next(iter(self.closest(name, likeness)), None)
 
     def suggest(self, name: str, otherwise: str) -> str:
-        found = self.nearest(name)
-        return otherwise if found is None else f'did you mean "{found}"?'
+        found = self.closest(name)
+        return did_you_mean(found) if found else otherwise
+
+
+def listed(names: Sequence[str], joint: str = "and") -> str:
+    """Such as '"a", "b" and "c"'."""
+    shown = [f'"{_shorten(name)}"' for name in names[:_MAX_SUGGESTED]]
+    if len(names) > len(shown):
+        shown.append(f"{len(names) - len(shown):,} more")
+    return f" {joint} ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
+
+
+def did_you_mean(names: Sequence[str]) -> str:
+    return f"did you mean {listed(names, 'or')}?"
 
 
 def nearest(name: str, known: Iterable[str]) -> str | None:

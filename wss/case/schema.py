@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 from math import inf, nan
 from typing import Any, Literal
 
-FORMAT = 1
-MAX_ROWS = 200_000
-MAX_PERIODS = 5_000
+#: Files are marked with the oldest format that holds them.
+FORMAT, NEWEST_FORMAT = 1, 2
+MAX_ROWS = 1_000_000
+MAX_PERIODS = 200_000
 # Periods × (nodes + pipes), which is the size of the model's arrays.
-MAX_ENTRIES = 5_000_000
+MAX_ENTRIES = 10_000_000
 # Solvers read larger numbers as infinite, and their powers overflow.
 MAX_NUMBER = 1e15
 MAX_NAME = 250
@@ -19,7 +20,10 @@ MAX_NOTE = 30_000
 
 @dataclass(frozen=True)
 class Column:
-    """`default` is NaN where a blank means "none", or the name of the column to copy."""
+    """`default` is NaN where a blank means "none", or the name of the column to copy.
+
+    `unit` is the one that it has in a case of MCM, M$ and mg/L.
+    """
 
     name: str
     unit: str
@@ -33,6 +37,15 @@ class Column:
     open_low: bool = False
     open_high: bool = True
     varies: bool = True
+    # Whether it is an amount in each period, which a header may give as a rate.
+    accrues: bool = False
+    # Whether a blank is a mistake once another row fills the column.
+    all_or_none: bool = False
+    # The format that brought the column, and the one that first let it be negative.
+    since: int = 1
+    negative_since: int = 1
+    # Set while reading a column of fractions whose header says (%).
+    in_percent: bool = False
 
     @property
     def is_text(self) -> bool:
@@ -84,6 +97,18 @@ def _initial(name: str, unit: str, meaning: str) -> Column:
     return Column(name, unit, meaning, required=True, varies=False)
 
 
+def _amount(column: Column) -> Column:
+    return replace(column, accrues=True)
+
+
+def _net(name: str, meaning: str) -> Column:
+    return _signed(name, "MCM", meaning, accrues=True, negative_since=2)
+
+
+def _quality(name: str, meaning: str, **more: Any) -> Column:
+    return Column(name, "mg/L", meaning, all_or_none=True, **more)
+
+
 def _table(name: str, meaning: str, *columns: Column, **more: Any) -> Table:
     note = Column("note", "", "Your own remark; the model ignores it", "note", varies=False)
     return Table(name, meaning, {column.name: column for column in (*columns, note)}, **more)
@@ -97,21 +122,33 @@ def _nodes(name: str, meaning: str, *columns: Column, **more: Any) -> Table:
 
 _ID = _name("id", "Name, unique over all nodes and pipes")
 _YEAR = Column(
-    "year", "", "Year, which sets the discount", "integer", True, high=9999, open_high=False
+    "year",
+    "",
+    "Year, which sets the discount; 2030/31 is 2030",
+    "integer",
+    True,
+    high=9999,
+    open_high=False,
 )
-_SEASON = _name("season", "Name of the period within its year")
-_SALINITY_INITIAL = _initial("salinity_initial", "mg/L", "Salinity before the first period")
+_WHEN = (
+    _YEAR,
+    Column("season", "", "Name of the period within its year", "name", all_or_none=True),
+    Column("month", "", "Month, by name or number, in place of season", "name", since=2),
+    Column("day", "", "Day of that month", "integer", default=nan, low=1, high=32, since=2),
+    Column("date", "", "Day on which it starts, in place of all the above", "name", since=2),
+)
+_SALINITY_INITIAL = _quality("salinity_initial", "Salinity before the first period", varies=False)
 _SALINITY = (
     Column("salinity_min", "mg/L", "Lowest salinity allowed"),
     _maximum("salinity_max", "mg/L", "Highest salinity allowed"),
 )
 SUPPLY_COLUMNS = (
-    Column("flow_min", "MCM", "Least supply in a period"),
-    _maximum("flow_max", "MCM", "Most supply in a period"),
+    Column("flow_min", "MCM", "Least supply in a period", accrues=True),
+    _amount(_maximum("flow_max", "MCM", "Most supply in a period")),
     replace(_maximum("total_max", "MCM", "Most supply over the whole horizon"), varies=False),
     _signed("unit_cost", "$/m³", "Cost of the water supplied"),
-    Column("running_min", "MCM", "Least supply in a period in which it runs at all"),
-    Column("running_cost", "M$", "Cost of each period in which it runs"),
+    Column("running_min", "MCM", "Least supply in a period in which it runs at all", accrues=True),
+    Column("running_cost", "M$", "Cost of each period in which it runs", accrues=True),
 )
 _FLOW_ORDER = ("flow_min", "flow_max")
 _SALINITY_ORDER = ("salinity_min", "salinity_max")
@@ -120,7 +157,7 @@ _TABLES = (
     _nodes(
         "sources",
         "Supplies of a given salinity, such as a river intake or an import.",
-        Column("salinity", "mg/L", "Salinity of its water", required=True),
+        _quality("salinity", "Salinity of its water"),
         *SUPPLY_COLUMNS,
         ordered=(_FLOW_ORDER,),
     ),
@@ -134,7 +171,7 @@ _TABLES = (
         _signed("level_min", "m", "Lowest level at a period's end", default="level_bottom"),
         _signed("level_max", "m", "Highest level at a period's end", default=inf, open_high=False),
         _signed("level_final_min", "m", "Lowest level at the very end", default=nan, varies=False),
-        Column("recharge", "MCM", "Water that seeps in during a period"),
+        _net("recharge", "Water that seeps in during a period, or out if negative"),
         Column("recharge_salinity", "mg/L", "Salinity of the recharge"),
         _signed("levy_base", "$/m³", "Pumping levy at level 0"),
         _signed("levy_slope", "$/m³/m", "Change of the levy with the level at a period's end"),
@@ -152,7 +189,7 @@ _TABLES = (
     _nodes(
         "plants",
         "Desalination plants. The plan chooses the share of salt that each removes.",
-        Column("feed_salinity", "mg/L", "Salinity before treatment", required=True, open_low=True),
+        _quality("feed_salinity", "Salinity before treatment", open_low=True),
         Column("removal_min", "fraction", "Least share of salt removed", required=True, high=1),
         Column("removal_max", "fraction", "Most share of salt removed", required=True, high=1),
         Column("quality_cost", "$/m³", "Cost of treatment to a salinity of 1 mg/L"),
@@ -170,10 +207,10 @@ _TABLES = (
         Column(
             "volume_final_min", "MCM", "Least volume at the very end", default=nan, varies=False
         ),
-        Column("inflow", "MCM", "Natural inflow in a period"),
+        _net("inflow", "Natural inflow in a period; a negative one counts as evaporation"),
         Column("inflow_salinity", "mg/L", "Salinity of the inflow"),
-        Column("evaporation", "MCM", "Water lost in a period; it takes no salt"),
-        _maximum("spill_max", "MCM", "Most spill in a period"),
+        Column("evaporation", "MCM", "Water lost in a period; it takes no salt", accrues=True),
+        _amount(_maximum("spill_max", "MCM", "Most spill in a period")),
         *_SALINITY,
         ordered=(("volume_min", "volume_max"), ("volume_final_min", "volume_max"), _SALINITY_ORDER),
     ),
@@ -181,7 +218,7 @@ _TABLES = (
     _nodes(
         "zones",
         "Consumers. A zone mixes what arrives, takes its demand and may pass the rest on.",
-        Column("demand", "MCM", "Water wanted in a period", required=True),
+        Column("demand", "MCM", "Water wanted in a period", required=True, accrues=True),
         Column("shortage_cost", "$/m³", "Cost of unmet demand; blank: meet it all", default=nan),
         *_SALINITY,
         ordered=(_SALINITY_ORDER,),
@@ -192,8 +229,8 @@ _TABLES = (
         _ID,
         _name("from", "Id of the node that the water leaves"),
         _name("to", "Id of the node that the water reaches"),
-        Column("flow_min", "MCM", "Least flow in a period"),
-        _maximum("flow_max", "MCM", "Most flow in a period"),
+        Column("flow_min", "MCM", "Least flow in a period", accrues=True),
+        _amount(_maximum("flow_max", "MCM", "Most flow in a period")),
         _signed("unit_cost", "$/m³", "Cost of the water that enters"),
         Column("friction_cost", "M$/MCM^2.852", "Factor w of the cost w × flow^2.852"),
         Column("loss", "fraction", "Share of the flow that never arrives", high=1),
@@ -202,16 +239,22 @@ _TABLES = (
     _table(
         "periods",
         "One row a period, in time order. Without rows there is one period.",
-        _YEAR,
-        _SEASON,
+        *_WHEN,
+        Column(
+            "days",
+            "days",
+            "Its length, by which rates are multiplied",
+            default=nan,
+            open_low=True,
+            since=2,
+        ),
         series=True,
     ),
     _table(
         "scenarios",
         "Other futures: values that replace the case's own in the periods listed.",
         _name("scenario", "Name of the scenario"),
-        _YEAR,
-        _SEASON,
+        *_WHEN,
         series=True,
     ),
     _table(
@@ -225,12 +268,22 @@ TABLES = {table.name: table for table in _TABLES}
 SUPPLY_TABLES = ("sources", "aquifers", "plants")
 NODE_TABLES = (*SUPPLY_TABLES, "reservoirs", "junctions", "zones")
 ID_TABLES = (*NODE_TABLES, "pipes")
+#: Parts of format 2 that this release refuses, since ignoring them would change the answer.
+NOT_MODELLED_TABLES = ("constituents", "treatments", "outlets", "rules", "projects")
+NOT_MODELLED = {
+    "pipes": ("two_way",),
+    "zones": ("return_to", "return_fraction", "salinity_added"),
+    "scenarios": ("probability",),
+}
 
 _SETTINGS = (
     Column("name", "", "Title of the case in results", "note"),
     Column("discount_rate", "fraction", "Yearly discount rate", low=-0.5, high=1),
-    Column("volume_unit", "", "Unit of all volumes, such as m3, ML, AF, TAF or MG", "name"),
-    Column("money_unit", "", "Unit of all costs, such as £ or k€", "name"),
+    Column(
+        "volume_unit", "", "Unit of volumes: MCM if blank, or m3, ML, AF, TAF, MG", "name", since=2
+    ),
+    Column("money_unit", "", "Unit of costs: M$ if blank, or any text, such as £", "name", since=2),
+    Column("date_order", "", "How to read 01/02/2030: dmy or mdy", "name", since=2),
     Column("format", "", "Version of the case format", "integer", default=FORMAT, low=1),
     Column("encoding", "", "Code page of CSV files that are not Unicode, such as cp1255", "name"),
 )

@@ -13,16 +13,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from wss.case.cells import CellError, is_blank, to_number, to_text
-from wss.case.problems import Problems, fold
+from wss.case.cells import CellError, are_plain_names, is_blank, to_number, to_text
+from wss.case.problems import Problems
 from wss.case.schema import MAX_NUMBER, Column
 
 Floats = NDArray[np.float64]
 Cells = Sequence[Any] | NDArray[Any]
 
-_UNIT_SPELLINGS = {"hm3": "mcm", "mcm/period": "mcm", "usd/m3": "$/m3", "_": ""}
 _PLAIN = re.compile(r"[0-9.eE+-]*")
-_UNIT = re.compile(r"([^(\[]*)[(\[]([^()\[\]]*)[)\]]\s*")
 
 
 @dataclass
@@ -38,6 +36,8 @@ class Sheet:
 
     def texts(self, cells: Cells, header: str, column: Column, problems: Problems) -> list[str]:
         """A column as text, with "" for a blank or faulty cell."""
+        if are_plain_names(cells):
+            return list(cells)
         texts = [""] * len(cells)
         sound: set[str] = {""}
         for i, cell in enumerate(cells):
@@ -53,7 +53,7 @@ class Sheet:
 
     def numbers(self, cells: Cells, header: str, column: Column, problems: Problems) -> Floats:
         """A column as numbers, with NaN for a blank or faulty cell."""
-        values = self._plain_numbers(cells)
+        values = None if column.in_percent else self._plain_numbers(cells)
         if values is not None:
             sound = column.allows(values) & ((np.abs(values) <= MAX_NUMBER) | np.isinf(values))
             if column.type == "integer":
@@ -88,16 +88,6 @@ class Sheet:
         return None
 
 
-def split_unit(header: str) -> tuple[str, str | None]:
-    """The folded name and the unit of a header such as "Flow max (MCM)"."""
-    match = _UNIT.fullmatch(header)
-    return (fold(match[1]), match[2]) if match else (fold(header), None)
-
-
-def same_unit(unit: str, column: Column) -> bool:
-    return _UNIT_SPELLINGS.get(fold(unit), fold(unit)) == fold(column.unit)
-
-
 def as_sheet(name: str, given: Any) -> Sheet:
     """A sheet from a DataFrame, a list of dicts or, for the settings, one dict."""
     if isinstance(given, Sheet):
@@ -105,6 +95,8 @@ def as_sheet(name: str, given: Any) -> Sheet:
     if name == "settings" and isinstance(given, Mapping):
         given = [{"key": key, "value": value} for key, value in given.items()]
     if isinstance(given, pd.DataFrame):
+        if isinstance(given.index, pd.DatetimeIndex | pd.PeriodIndex) and not given.index.name:
+            given = given if {"year", "date"} & set(given.columns) else given.rename_axis("date")
         if any(label is not None and label not in given.columns for label in given.index.names):
             given = given.reset_index()
         columns: list[Cells] = [

@@ -2,20 +2,29 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from wss.case import dates
 from wss.case.cells import is_blank, trim
+from wss.case.headers import (
+    OwnColumn,
+    column_name,
+    find_column,
+    is_like_a_model_column,
+    split_unit,
+)
 from wss.case.problems import Names, Problems, composed, fold, suggest
-from wss.case.schema import ID_TABLES, SETTINGS, TABLES, Column, Table
-from wss.case.sheet import Cells, Floats, Sheet, same_unit, split_unit
+from wss.case.schema import ID_TABLES, SETTINGS, Column, Table
+from wss.case.sheet import Cells, Floats, Sheet
+from wss.case.units import Units, is_percent, volume_name
 
-_REMARKS = ("remark", "comment", "description", "source", "label")
+#: A column of the schema, or the id and column of a series.
+Key = str | tuple[str, str]
 
 
 @dataclass
@@ -28,17 +37,48 @@ class Parsed:
     text: dict[str, list[str]] = field(default_factory=dict)
     numbers: dict[str, Floats] = field(default_factory=dict)
     series: dict[tuple[str, str], Floats] = field(default_factory=dict)
-    # The cells as given, so that checks can tell a blank cell from a faulty one.
-    given: dict[str | tuple[str, str], Cells] = field(default_factory=dict)
+    # The columns that hold rates: whether each is per "day", "month" or "year", and how many of
+    # those each period lasts.
+    rates: dict[str, tuple[str, Floats]] = field(default_factory=dict)
+    # What follows serves only the checks. The cells as given tell a blank from a faulty one.
+    given: dict[Key, Cells] = field(default_factory=dict)
     header_row: int | None = None
+    headers: dict[Key, str] = field(default_factory=dict)
+    units: dict[Key, str] = field(default_factory=dict)
+    own_columns: list[str] = field(default_factory=list)
 
-    def blank(self, key: str | tuple[str, str], index: int) -> bool:
+    def blank(self, key: Key, index: int) -> bool:
         return key not in self.given or is_blank(self.given[key][index])
+
+    def blame(self, problems: Problems, index: int, column: str, value: Any, mend: str) -> None:
+        problems.add(self.file, self.rows[index], column, value, mend)
+
+    def blanks(self, name: str) -> list[int]:
+        if name in self.text:
+            gaps = [i for i, text in enumerate(self.text[name]) if not text]
+        else:
+            gaps = np.flatnonzero(np.isnan(self.numbers[name])).tolist()
+        return [i for i in gaps if self.blank(name, i)] if name in self.given else gaps
+
+    def fills(self, name: str) -> bool:
+        """Whether any cell of a column was given."""
+        return not all(map(is_blank, self.given.get(name, ())))
+
+    def holds(self, name: str) -> bool:
+        """Whether a column has any value."""
+        return any(self.text[name]) if name in self.text else not np.isnan(self.numbers[name]).all()
+
+    def header(self, name: str) -> str:
+        return f"{name} (per {self.rates[name][0]})" if name in self.rates else name
 
     def columns(self) -> dict[str, Any]:
         own = self.text | self.numbers
         series = {f"{id}.{column}": values for (id, column), values in self.series.items()}
-        return {name: own[name] for name in self.schema.columns} | series
+        return {self.header(name): own[name] for name in self.schema.columns} | series
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A pickle from an earlier release lacks the later fields.
+        vars(self).update(vars(Parsed(state["schema"], "", [])) | state)
 
     def sheet(self) -> Sheet:
         columns = self.columns()
@@ -50,12 +90,16 @@ class Ids:
     """The table and position of each node and pipe."""
 
     def __init__(self, tables: dict[str, Parsed]) -> None:
+        self.schemas = {name: tables[name].schema for name in ID_TABLES}
         self.places: dict[str, tuple[str, int]] = {}
         for name in ID_TABLES:
             for index, id in enumerate(tables[name].text["id"]):
                 if id:
                     self.places.setdefault(id, (name, index))
         self.names = Names(self.places)
+
+    def schema(self, id: str) -> Table:
+        return self.schemas[self.places[id][0]]
 
     @cached_property
     def _folded(self) -> dict[str, list[str]]:
@@ -73,49 +117,39 @@ class Ids:
 
     def in_cell(self, name: str) -> str | None:
         """The id that a cell means: only the way in which accents are stored may differ."""
+        if name in self.places:
+            return name
         id = self.in_header(name)
         return id if id and composed(id) == composed(name) else None
 
 
-def find_column(header: str, columns: dict[str, Column], owner: str) -> Column:
-    """The column that a header names. Raises LookupError with the mend."""
-    name, unit = split_unit(header)
-    if name not in columns:
-        listed = f"use one of {', '.join(columns)}"
-        if name.removesuffix("s") in _REMARKS:
-            raise LookupError(f'{owner} have no such column; did you mean "note"?')
-        raise LookupError(f"{owner} have no such column; {suggest(name, columns, listed)}")
-    column = columns[name]
-    if unit is not None and not same_unit(unit, column):
-        wanted = f"is in {column.unit}" if column.unit else "has no unit"
-        raise LookupError(f'{name} {wanted}; convert the values and drop "({unit})"')
-    return column
-
-
 def find_series(header: str, ids: Ids) -> tuple[str, Column]:
     """The id and column that a `<id>.<column>` header names. Raises LookupError with the mend."""
-    name, dot, rest = header.rpartition(".")
+    name, dot, rest = split_unit(header)[0].rpartition(".")
     if not dot:
         raise LookupError("write it as <id>.<column>, such as town.demand")
     id = ids.in_header(trim(name))
     if id is None:
         mend = ids.names.suggest(name, "add it to its table, or remove this column")
-        raise LookupError(f'no node or pipe has the id "{name}"; {mend}')
-    table = TABLES[ids.places[id][0]]
-    column = find_column(rest, table.columns, table.name)
+        slip = is_like_a_model_column(rest) or ids.names.closest(name, 0.8)
+        raise (LookupError if slip else OwnColumn)(f'no node or pipe has the id "{name}"; {mend}')
+    table = ids.schema(id)
+    column = find_column(rest, table)
     if column.is_text or column.name in ("x", "y"):
         raise LookupError(f"{column.name} can only be set in the {table.name} table")
     return id, column
 
 
-def _identify(header: str, schema: Table, ids: Ids | None) -> tuple[str | tuple[str, str], Column]:
-    if ids is None or "." not in re.sub(r"[(\[][^()\[\]]*[)\]]$", "", header):
+def _identify(
+    header: str, schema: Table, ids: Ids | None, present: Collection[str]
+) -> tuple[Key, Column]:
+    if ids is None or "." not in split_unit(header)[0]:
         try:
-            column = find_column(header, schema.columns, schema.name)
-        except LookupError as error:
-            if ids is None or "did you mean" in str(error):
-                raise
-            raise LookupError(f"{error}, or <id>.<column> such as town.demand") from None
+            column = find_column(header, schema, present)
+        except OwnColumn:
+            if ids is not None:
+                _refuse_series_without_dot(column_name(header), ids)
+            raise
         return column.name, column
     id, column = find_series(header, ids)
     if not column.varies and schema.name == "periods":
@@ -125,20 +159,41 @@ def _identify(header: str, schema: Table, ids: Ids | None) -> tuple[str | tuple[
     return (id, column.name), column
 
 
-def parse(schema: Table, sheet: Sheet, problems: Problems, ids: Ids | None = None) -> Parsed:
-    """`ids` is needed for the tables that take `<id>.<column>` columns."""
+def _refuse_series_without_dot(name: str, ids: Ids) -> None:
+    """Ignoring "town" or "town demand" would drop the values that it holds."""
+    cuts = [(name[:i].strip("_"), name[i + 1 :]) for i, c in enumerate(name) if not c.isalnum()]
+    for first, second in [(name, ""), *cuts[:20]]:
+        id = ids.in_header(first) or ids.in_header(second)
+        if id or is_like_a_model_column(second):
+            raise LookupError(
+                "write it as <id>.<column>, such as town.demand. "
+                "(If it is your own, start its name with _.)"
+            )
+
+
+def parse(
+    schema: Table, sheet: Sheet, problems: Problems, units: Units, ids: Ids | None = None
+) -> Parsed:
+    """Numbers stay in their headers' units. `ids` is needed for `<id>.<column>` columns."""
     table = Parsed(schema, sheet.file, list(sheet.rows), header_row=sheet.header_row)
+    present = set(map(column_name, sheet.headers))
     for header, cells in zip(map(trim, sheet.headers), sheet.columns, strict=True):
         if header.startswith("_") and (ids is None or "." not in header):
             continue
         try:
-            key, column = _identify(header, schema, ids)
+            key, column = _identify(header, schema, ids, present)
             if key in table.given:
                 raise LookupError("this column is there twice; remove one")
+        except OwnColumn:
+            table.own_columns.append(header)
+            continue
         except LookupError as error:
             problems.add(sheet.file, sheet.header_row, header, None, str(error))
             continue
-        table.given[key] = cells
+        table.given[key], table.headers[key] = cells, header
+        if (unit := split_unit(header)[1]) is not None:
+            table.units[key] = unit
+        column = as_written(column, unit, units)
         if isinstance(key, tuple):
             table.series[key] = sheet.numbers(cells, header, column, problems)
         elif schema.name == "settings" and key == "value":
@@ -157,6 +212,13 @@ def parse(schema: Table, sheet: Sheet, problems: Problems, ids: Ids | None = Non
     return table
 
 
+def as_written(column: Column, unit: str | None, units: Units) -> Column:
+    """The column with the unit that its cells are in."""
+    if column.unit == "fraction":
+        return replace(column, in_percent=is_percent(unit or ""))
+    return replace(column, unit=unit or units.of(column))
+
+
 def _parse_settings(table: Parsed, sheet: Sheet, problems: Problems) -> None:
     """Each setting has a type of its own. Its value is kept as plain text."""
     keys, values = table.text["key"], table.text["value"]
@@ -173,9 +235,31 @@ def _parse_settings(table: Parsed, sheet: Sheet, problems: Problems) -> None:
         one = Sheet(sheet.file, [], [], [row], decimals=sheet.decimals)
         cells = [table.given["value"][i]]
         if column.is_text:
-            values[i] = one.texts(cells, "value", column, problems)[0]
+            try:
+                values[i] = _usual_form(keys[i], one.texts(cells, "value", column, problems)[0])
+            except LookupError as error:
+                problems.add(table.file, row, "value", cells[0], str(error))
         elif not np.isnan(number := one.numbers(cells, "value", column, problems)[0]):
             values[i] = repr(float(number)).removesuffix(".0")
+
+
+def _usual_form(key: str, value: str) -> str:
+    if value and key == "volume_unit":
+        return volume_name(value)
+    if value and key == "date_order":
+        if order := dates.order_named(value):
+            return order
+        raise LookupError("write dmy if the day comes first, or mdy if the month does")
+    return value
+
+
+def all_numbers(tables: dict[str, Parsed], ids: Ids) -> Iterator[tuple[Column, Floats]]:
+    """Each column of numbers, and each series by period or scenario."""
+    for table in tables.values():
+        for name, values in table.numbers.items():
+            yield table.schema.columns[name], values
+        for (id, name), values in table.series.items():
+            yield ids.schema(id).columns[name], values
 
 
 def settings_of(table: Parsed) -> dict[str, str]:

@@ -64,7 +64,7 @@ def check(
     validate_options("ipopt", seed, None, time_limit)
     if prove:
         require_scip()
-    loaded, claimed, proof = wss.read_case(case), None, None
+    loaded, claimed, proof = common.load_case(case), None, None
     if out is not None:
         check_destination(loaded, out)
     with display.live_progress("Checking") as progress:

@@ -10,12 +10,15 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
+
+if TYPE_CHECKING:
+    from wss.case import Case
 
 BAD_INPUT, INFEASIBLE, DISAGREES = 2, 3, 4
 #: The time limit counts from here, so that it covers loading too.
@@ -64,6 +67,16 @@ def say(text: str = "", style: str = "") -> None:
 
 def complain(text: str) -> None:
     console(stderr=True).print(plain(text, "red"), soft_wrap=True)
+
+
+def load_case(path: Path) -> Case:
+    """Read a case, and print its warnings."""
+    from wss.files import read_case
+
+    case = read_case(path)
+    for warning in case.warnings:
+        console(stderr=True).print(plain(f"Warning: {warning}", "yellow"), soft_wrap=True)
+    return case
 
 
 def show_table(header: Sequence[str], rows: Iterable[Sequence[object]], left: int = 1) -> None:

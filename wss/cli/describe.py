@@ -24,9 +24,7 @@ def _sizes(case: "Case") -> str:
 
 def validate(case: common.CaseArgument) -> None:
     """Read a case, and list every mistake in it."""
-    import wss
-
-    common.say(f"{case} is valid: {_sizes(wss.read_case(case))}.")
+    common.say(f"{case} is valid: {_sizes(common.load_case(case))}.")
 
 
 def inspect(
@@ -43,7 +41,7 @@ def inspect(
     from wss.files import table_bytes, write_files
     from wss.results import check_destination
 
-    loaded = wss.read_case(case)
+    loaded = common.load_case(case)
     problem = wss.BoxProblem(loaded, independent=independent or ())
     variables, linear = problem.variables, problem.rows["linear"]
     matrices = {"A": wss.graph_matrix(loaded), "B": wss.dilution_matrix(loaded)}

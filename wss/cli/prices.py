@@ -33,7 +33,7 @@ def prices(
     from wss.solving import validate_options
 
     validate_options("ipopt", 0, None, time_limit)
-    loaded = wss.read_case(case)
+    loaded = common.load_case(case)
     if out is not None:
         check_destination(loaded, out)
     priced = wss.read_plan(loaded, plan)

@@ -19,7 +19,7 @@ def report(
     import wss
     from wss.report import write_report
 
-    loaded = wss.read_plan(wss.read_case(case), plan)
+    loaded = wss.read_plan(common.load_case(case), plan)
     write_report(loaded, out)
     common.say(f"The report is in {out}")
     if not loaded.feasible:

@@ -50,7 +50,7 @@ def scenarios(
     variation = {name: value for name, value in given.items() if value is not None}
     if variation and samples is None:
         raise ValueError("--recharge-cv and --demand-cv shape the samples; add --samples N")
-    loaded = wss.read_case(case)
+    loaded = common.load_case(case)
     if samples is not None:
         loaded = wss.sample_scenarios(loaded, samples, seed=seed, **variation)
     with _progress_bar(len(loaded.scenario_names)) as progress:

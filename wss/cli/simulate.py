@@ -20,7 +20,7 @@ def simulate(
 
     if xlsx and out is None:
         raise ValueError("--xlsx needs --out, the folder to write to")
-    simulated = wss.read_plan(wss.read_case(case), plan)
+    simulated = wss.read_plan(common.load_case(case), plan)
     if out is not None:
         from wss.cli.outputs import write_outputs
 

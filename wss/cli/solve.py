@@ -27,7 +27,7 @@ def solve(
     from wss.solving import validate_options
 
     validate_options(method, seed, evaluations, time_limit)
-    loaded = wss.read_case(case)
+    loaded = common.load_case(case)
     check_destination(loaded, out)
     clock, explanation = Clock(loaded, time_limit), None
     with display.live_progress("Solving") as progress:

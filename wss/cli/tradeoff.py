@@ -34,7 +34,7 @@ def tradeoff(
     from wss.studies.tradeoffs import check_tradeoff_folder
 
     validate_options("hybrid", seed, evaluations, time_limit)
-    loaded = wss.read_case(case)
+    loaded = common.load_case(case)
     check_tradeoff_folder(loaded, out)
     if time_limit is not None:
         # Drawing and writing take about as long as loading did.

@@ -2,32 +2,37 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from typing import Any
 
 from wss.case.cells import decimal_mark, is_ambiguous
+from wss.case.headers import column_name, model_columns
 from wss.case.problems import fold
 from wss.case.schema import Table
-from wss.case.sheet import Sheet, split_unit
+from wss.case.sheet import Sheet
 
 # The separator that stands for a workbook, whose text cells may hold numbers too.
 WORKBOOK = ""
+_MODEL_COLUMNS = model_columns()
 
 
 def _holds_numbers(name: str, table: Table) -> bool:
     if name in table.columns:
         return not table.columns[name].is_text
-    return "." in name or not name.startswith("_")
+    # The user's own columns may come from anywhere, so they prove nothing.
+    return table.series and name.rpartition(".")[2] in _MODEL_COLUMNS and "." in name
 
 
-def _number_texts(sheet: Sheet, table: Table) -> Iterator[str]:
-    names = [split_unit(header)[0] for header in sheet.headers]
+def _number_texts(sheet: Sheet, table: Table) -> set[str]:
+    texts: set[Any] = set()
+    names = [column_name(header) for header in sheet.headers]
     for name, cells in zip(names, sheet.columns, strict=True):
         if name == "value" and "key" in names:
             keys = sheet.columns[names.index("key")]
             cells = [c for k, c in zip(keys, cells, strict=True) if fold(str(k)) == "discount_rate"]
         elif not _holds_numbers(name, table):
             continue
-        yield from (cell for cell in cells if isinstance(cell, str))
+        texts.update(cells)
+    return {cell for cell in texts if isinstance(cell, str)}
 
 
 def _proven_marks(cells: set[str]) -> set[str]:
@@ -42,7 +47,7 @@ def settle_decimals(sheets: list[tuple[Sheet, Table, str]]) -> None:
 
     A file's own numbers decide, then those of the other files with its separator.
     """
-    texts = [set(_number_texts(sheet, table)) for sheet, table, _ in sheets]
+    texts = [_number_texts(sheet, table) for sheet, table, _ in sheets]
     proven = [_proven_marks(cells) for cells in texts]
     separators = [separator for _, _, separator in sheets]
     for (sheet, _, separator), cells, own in zip(sheets, texts, proven, strict=True):

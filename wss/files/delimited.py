@@ -9,6 +9,7 @@ from contextlib import suppress
 from itertools import islice
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from wss.case.schema import Table
@@ -19,6 +20,7 @@ _SEP_LINE = re.compile(r'"?sep=([^\w\r\n"])"?[,;\t ]*(?=[\r\n]|$)', re.IGNORECAS
 # Names that already have apostrophes in front get one more, so that reading undoes writing.
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _FORCED_TEXT = re.compile(r'="([^"]*)"')
+_NEEDS_QUOTES = re.compile('[,"\r\n]')
 _SAMPLE_LENGTH = 1_000_000
 
 
@@ -34,19 +36,46 @@ def _unprotect(cell: str) -> str:
     return forced[1] if forced else cell
 
 
+def _field(cell: Any) -> str:
+    if not isinstance(cell, str):
+        if cell is None or cell is pd.NA or cell is pd.NaT or cell != cell:
+            return ""
+        text = str(cell)
+    else:
+        text = protect(cell)
+    return '"{}"'.format(text.replace('"', '""')) if _NEEDS_QUOTES.search(text) else text
+
+
+def _fields(column: pd.Series) -> list[str]:
+    """Each distinct value is spelled once, as results repeat most of theirs."""
+    if column.dtype == np.float64:
+        # By their bits, so that -0.0 stays apart from 0.0.
+        codes, bits = pd.factorize(column.to_numpy().view(np.int64))
+        texts = np.array(list(map(repr, bits.view(np.float64).tolist())), dtype=object)
+        texts[np.isnan(bits.view(np.float64))] = ""
+    elif column.dtype == object and pd.api.types.infer_dtype(column) != "string":
+        return list(map(_field, column))
+    else:
+        codes, distinct = pd.factorize(column)
+        if distinct.dtype.kind == "f":
+            spelled = distinct.to_numpy().astype(str).tolist()
+        else:
+            cells = distinct.astype(str) if distinct.dtype.kind in "mM" else distinct
+            spelled = list(map(_field, cells.tolist()))
+        # A missing value has the code -1.
+        texts = np.array([*spelled, ""], dtype=object)
+    return texts[codes].tolist()
+
+
 def table_bytes(table: pd.DataFrame) -> bytes:
     """A table as a CSV file, in full precision and without its index.
 
     Text that starts with =, +, - or @ gets an apostrophe in front, which the readers take off.
     """
-    safe = table.set_axis(range(table.shape[1]), axis=1)
-    for position, column in list(safe.items()):
-        if column.dtype.kind not in "fiub" and any(
-            protect(cell) is not cell for cell in {c for c in column.tolist() if isinstance(c, str)}
-        ):
-            safe[position] = column.astype(object).map(protect)
-    header = [protect(str(name)) for name in table.columns]
-    text = safe.to_csv(index=False, header=header, lineterminator="\n")
+    header = [_field(str(name)) for name in table.columns]
+    rows = zip(*(_fields(column) for _, column in table.items()), strict=True)
+    lines = [",".join(header), *map(",".join, rows)]
+    text = "\n".join(lines if len(header) > 1 else [line or '""' for line in lines]) + "\n"
     # Excel needs the byte-order mark to see UTF-8; plain ASCII is simpler for scripts without it.
     return text.encode("utf-8" if text.isascii() else "utf-8-sig")
 
@@ -59,6 +88,8 @@ def _reader(text: str, separator: str, strict: bool) -> Any:
 def _separator(text: str, table: Table) -> str:
     """The separator under which some row looks most like the table's header."""
     sample = text[:_SAMPLE_LENGTH]
+    if not any(separator in sample for separator in _SEPARATORS[1:]):
+        return _SEPARATORS[0]
 
     def score(separator: str) -> int:
         best = 0

@@ -64,13 +64,26 @@ def decode_legacy(data: bytes, page: str) -> str:
         raise FileError(f'the settings give the unknown encoding "{page}"; {mend}') from None
 
 
-def code_pages(files: list[bytes], known: list[str], settings: str) -> list[str]:
+def declared_page(settings: str) -> str | None:
+    declared = _DECLARED.search(settings[:10_000].replace("\r", "\n"))
+    return declared[1] if declared else None
+
+
+def guess_warning(files: dict[str, bytes], page: str) -> str:
+    cells = (cell for data in files.values() for cell in _CELL.findall(data))
+    sample = next((cell for cell in cells if not cell.isascii()), b"").decode(page, "replace")
+    return (
+        f"{' and '.join(files)}: the encoding is not Unicode, and was taken to be {page} "
+        f'({languages.CODE_PAGES[page]}), which gives "{sample.strip()[:40]}"; if that is wrong, '
+        f'{_SAVE}, or add the setting "encoding"'
+    )
+
+
+def code_pages(files: list[bytes], known: list[str]) -> list[str]:
     """The code page of a case's legacy files, then any others that are about as likely.
 
     `known` is text whose encoding is certain: a name that is also there settles the matter.
     """
-    if declared := _DECLARED.search(settings[:10_000].replace("\r", "\n")):
-        return [declared[1]]
     cells = dict.fromkeys(
         c.strip() for data in files for c in _CELL.findall(data) if not c.isascii()
     )

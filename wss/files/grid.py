@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
 from typing import Any
 
-from openpyxl.utils import get_column_letter
-
 from wss.case.cells import CellError, is_blank, looks_numeric, to_text
+from wss.case.headers import ALIASES, column_name, split_unit
 from wss.case.problems import Problem, Problems, fold
-from wss.case.schema import MAX_ROWS, TABLES, Column, Table
-from wss.case.sheet import Sheet, same_unit, split_unit
+from wss.case.schema import MAX_ENTRIES, MAX_ROWS, SETTINGS, Column, Table
+from wss.case.sheet import Sheet
+from wss.case.spellings import tidy
 
 # A row that is not empty, with its number.
 Row = tuple[int, Sequence[Any]]
@@ -20,7 +21,6 @@ Row = tuple[int, Sequence[Any]]
 HEADER_SEARCH_ROWS = 50
 _HEADER_SEARCH_COLUMNS = 200
 _LAST_LETTERED_COLUMN = 16_384
-_ANY_COLUMN = {name: column for table in TABLES.values() for name, column in table.columns.items()}
 _HEADER = Column("header", "", "", "note")
 
 
@@ -35,8 +35,8 @@ class Limits:
     columns: int = 100_000
 
 
-CASE_LIMITS = Limits(bytes=50_000_000, unpacked=200_000_000, rows=MAX_ROWS, cells=10_000_000)
-PLAN_LIMITS = Limits(bytes=10**9, unpacked=2 * 10**9, rows=5_000_000, cells=100_000_000)
+CASE_LIMITS = Limits(bytes=200_000_000, unpacked=200_000_000, rows=MAX_ROWS, cells=20_000_000)
+PLAN_LIMITS = Limits(bytes=2 * 10**9, unpacked=2 * 10**9, rows=MAX_ENTRIES, cells=200_000_000)
 
 
 class FileError(Exception):
@@ -61,7 +61,8 @@ def over_limit(what: str, limit: int) -> FileError:
 def header_score(cells: Iterable[Any], table: Table) -> int:
     """How many of a row's cells look like the table's headers."""
     texts = [cell for cell in cells if isinstance(cell, str) and cell][:_HEADER_SEARCH_COLUMNS]
-    return len({split_unit(text[:100])[0] for text in texts} & table.columns.keys())
+    names = {column_name(text[:100]) for text in texts}
+    return len({ALIASES.get(name, name) for name in names} & table.columns.keys())
 
 
 def find_sheet(file: str, rows: list[Row], table: Table, problems: Problems) -> Sheet:
@@ -78,18 +79,20 @@ def find_sheet(file: str, rows: list[Row], table: Table, problems: Problems) -> 
     top = scores.index(max(scores))
     header_row, body = rows[top][0], rows[top + 1 :]
     headers = [_header(file, header_row, cell, problems) for cell in rows[top][1]]
-    columns = [table.columns.get(split_unit(header)[0]) for header in headers]
+    columns = [table.columns.get(ALIASES.get(n, n)) for n in map(column_name, headers)]
     if body and _is_unit_row(body[0][1], columns):
-        _check_units(file, body.pop(0), headers, table, problems)
+        _add_units(file, body.pop(0), headers, problems)
     for number, cells in rows[:top]:
         if _is_data(cells, columns, body):
             mend = f"this looks like data, but it is above the header in row {header_row}"
             problems.add(file, number, None, None, f"{mend}; move it below, or remove it")
     named = [i for i, header in enumerate(headers) if header]
+    width = len(headers)
     for number, cells in body:
-        if len(cells) > len(named) or len(named) < len(headers):
+        if len(cells) > len(named) or len(named) < width:
             _refuse_strays(file, number, cells, headers, problems)
-    grid = list(zip_longest(headers, *(cells[: len(headers)] for _, cells in body)))
+    cut = (cells if len(cells) <= width else cells[:width] for _, cells in body)
+    grid = list(zip_longest(headers, *cut))
     numbers = [number for number, _ in body]
     return Sheet(
         file, [headers[i] for i in named], [grid[i][1:] for i in named], numbers, header_row
@@ -112,6 +115,8 @@ def _refuse_strays(
             mend = "this cell has no header; name its column or empty it"
             if i >= len(headers) and isinstance(cell, str) and ", sheet " not in file:
                 mend += ", and put quotes around any cell of the row that holds the separator"
+            from openpyxl.utils import get_column_letter
+
             letter = get_column_letter(i + 1) if i < _LAST_LETTERED_COLUMN else str(i + 1)
             problems.add(file, row, letter, cell, mend)
             return
@@ -120,7 +125,7 @@ def _refuse_strays(
 def _is_unit_row(cells: Sequence[Any], columns: list[Column | None]) -> bool:
     """Whether a row has neither a name nor a number."""
     return not any(
-        looks_numeric(cell) or (column and column.type == "name" and _unit(cell))
+        looks_numeric(cell) or (column and column.type in ("name", "integer") and _unit(cell))
         for cell, column in zip_longest(cells, columns)
     )
 
@@ -129,17 +134,15 @@ def _unit(cell: Any) -> str:
     return "" if is_blank(cell) else str(cell).strip().strip("()[]-–— ")
 
 
-def _check_units(file: str, row: Row, headers: list[str], table: Table, problems: Problems) -> None:
-    """Numbers in other units than the schema's must not pass unseen."""
-    for cell, header in zip(row[1], headers, strict=False):
-        name = split_unit(header)[0]
-        column = table.columns.get(name) or _ANY_COLUMN.get(name.rpartition(".")[2])
-        if column and _unit(cell) and not same_unit(_unit(cell), column):
-            wanted = f"is in {column.unit}" if column.unit else "has no unit"
-            mend = f"this row has no name and seems to give units, but {column.name} {wanted}"
-            problems.add(
-                file, row[0], header, cell, f"{mend}; convert the values, or remove the row"
-            )
+def _add_units(file: str, row: Row, headers: list[str], problems: Problems) -> None:
+    """A row of units says what the headers' brackets would."""
+    for i, (cell, header) in enumerate(zip(row[1], headers, strict=False)):
+        unit, own = _unit(cell), split_unit(header)[1]
+        if header and unit and own is None:
+            headers[i] = f"{header} ({re.sub(r'[][()]', '', unit)})"
+        elif header and unit and tidy(unit) != tidy(own or ""):
+            mend = f"this row has no name and seems to give units, but the header says {own}"
+            problems.add(file, row[0], header, cell, f"{mend}; remove either")
 
 
 def _is_data(cells: Sequence[Any], columns: list[Column | None], body: list[Row]) -> bool:
@@ -152,7 +155,12 @@ def _is_data(cells: Sequence[Any], columns: list[Column | None], body: list[Row]
     if any(c and c.required and c.type == "name" and c.name not in filled for c in columns):
         return False
     if "key" in filled:
-        return fold(str(filled["key"][2])) in ("discount_rate", "format", "encoding")
+        return fold(str(filled["key"][2])) in SETTINGS.keys() - {"name"}
+    if "date" in filled and len(filled) == 1 and len(columns) > 1:
+        others = [cell for cell in cells if not is_blank(cell)][1:]
+        return bool(others) and all(map(looks_numeric, others))
+    if any(c and c.name == "season" for c in columns) and "season" not in filled:
+        return False
     if "from" in filled and "to" in filled:
         ends = [filled["from"], filled["to"]]
         nodes = {row[i] for _, row in body for i, _, _ in ends if i < len(row)}

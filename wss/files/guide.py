@@ -18,6 +18,8 @@ SERIES = (
 def describe(column: Column) -> dict[str, str]:
     if column.required:
         default = "required"
+    elif column.all_or_none:
+        default = f"{'1' if column.is_text else '0'}, if all are"
     elif column.is_text or column.default != column.default:
         default = "none"
     elif isinstance(column.default, str):

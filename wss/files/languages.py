@@ -47,7 +47,25 @@ _IDEOGRAPHS = {
     "cp949": ((0xB0, 0xC8, 7.0),),
     "cp950": ((0xA1, 0xA1, 8.0), (0xA4, 0xC6, 8.0)),
 }
-CODE_PAGES = (*_ALPHABETS, *_IDEOGRAPHS)
+CODE_PAGES = {
+    page: script
+    for script, pages in {
+        "Western European": "cp1252 mac_roman cp850",
+        "Central European": "cp1250 cp852 iso8859_2",
+        "Turkish": "cp1254",
+        "Baltic": "cp1257",
+        "Cyrillic": "cp1251 cp866 koi8_r",
+        "Greek": "cp1253",
+        "Hebrew": "cp1255 cp862",
+        "Arabic": "cp1256",
+        "Thai": "cp874",
+        "Japanese": "cp932",
+        "simplified Chinese": "gbk",
+        "Korean": "cp949",
+        "traditional Chinese": "cp950",
+    }.items()
+    for page in pages.split()
+}
 _SIGNS = "\xa0–—‘’“”„«»…°²³€£§·×µ∞"
 _ODD, _SIGN, _FOREIGN = 12.0, 5.0, 7.0
 _WORD = re.compile(r"[^\W\d_]+")

@@ -6,8 +6,7 @@ import os
 from pathlib import Path
 
 from wss.case import Case, CaseError, Problem
-from wss.case.build import build
-from wss.case.case import from_tables
+from wss.case.case import from_sheets
 from wss.case.problems import fold, nearest
 from wss.case.schema import TABLES, Table
 from wss.case.sheet import Sheet
@@ -43,7 +42,7 @@ def locate(given: PathLike, what: str, tables: dict[str, Table]) -> Path:
 def read_case(path: PathLike) -> Case:
     """Read a folder of CSV tables or an .xlsx workbook.
 
-    Raises `CaseError` with every mistake that it holds.
+    Raises `CaseError` with every mistake that it holds. What is only odd is in `warnings`.
     """
     path = locate(path, "case", TABLES)
     source = Source(TABLES, CASE_LIMITS, strict=True)
@@ -57,6 +56,4 @@ def read_case(path: PathLike) -> Case:
         name: Sheet(f"{name}.csv" if path.is_dir() else f"{path.name}, sheet {name}", [], [], [])
         for name in TABLES
     }
-    return from_tables(
-        build(absent | source.sheets, source.problems, source.unread), path.resolve()
-    )
+    return from_sheets(absent | source.sheets, source.problems, path.resolve(), source.unread)

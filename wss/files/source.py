@@ -2,26 +2,29 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from wss.case.problems import Names, Problems, fold, suggest
-from wss.case.schema import TABLES, Table
-from wss.case.sheet import Sheet, split_unit
-from wss.files import encoding, workbook
+from wss.case.headers import column_name
+from wss.case.problems import Names, Problems, did_you_mean, fold
+from wss.case.schema import NOT_MODELLED_TABLES, TABLES, Table
+from wss.case.sheet import Sheet
+from wss.files import encoding
 from wss.files.atomic import recover
 from wss.files.decimals import WORKBOOK, settle_decimals
 from wss.files.delimited import split_rows
 from wss.files.grid import FileError, Limits, Row, find_sheet, over_limit
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
-_OTHER_SUFFIXES = (*workbook.SUFFIXES, ".xls", ".ods", ".numbers")
+_WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
+_OTHER_SUFFIXES = (*_WORKBOOK_SUFFIXES, ".xls", ".ods", ".numbers")
 _REMARKS = ("guide", "readme", "notes", "about", "instructions")
 
 
 def is_workbook(path: Path) -> bool:
-    return path.suffix.lower() in workbook.SUFFIXES and not path.is_dir()
+    return path.suffix.lower() in _WORKBOOK_SUFFIXES and not path.is_dir()
 
 
 def is_aside(name: str) -> bool:
@@ -43,7 +46,7 @@ def workbooks_in(folder: Path) -> list[Path]:
 
 @dataclass
 class Source:
-    """Reads `tables` from a path. With `strict`, any other table there is a mistake.
+    """Reads `tables` from a path. With `strict`, any other table there is warned of or refused.
 
     `names` are texts that the files are expected to hold, which helps to find their code page.
     """
@@ -72,12 +75,25 @@ class Source:
         self.problems.append(error.at(file))
         self.unread.add(name)
 
-    def _unknown(self, name: str, file: str, present: Iterable[str]) -> str | None:
-        """Returns the missing table that it surely stands for, so that it can be checked too."""
-        mend = suggest(name, self.tables, f"use one of {', '.join(self.tables)}.")
-        mend = f"there is no such table; {mend} (Start its name with _ to have it ignored.)"
-        self.problems.add(file, None, None, None, mend)
-        return Names(self.tables.keys() - set(present)).nearest(name, likeness=0.8)
+    def _other(self, name: str, file: str, present: Iterable[str]) -> str | None:
+        """Warn of the user's own table, and refuse a slip, which would lose its data.
+
+        Returns the missing table that a slip surely stands for, so that it can be checked too.
+        """
+        known = [*self.tables, *NOT_MODELLED_TABLES]
+        absent = self.tables.keys() - set(present)
+        near = Names(known).closest(name, 0.8) if len(name) > 2 else []
+        near = near or [word for word in re.findall("[a-z]+", fold(name)) if word in absent]
+        if not near:
+            self.problems.warn(f"{file}: left alone as your own, as no table has that name")
+            return None
+        mend = f"there is no such table; {did_you_mean(near)}"
+        if near[0] in NOT_MODELLED_TABLES:
+            mend = f"this release does not model format 2's {near[0]}; remove the table."
+        self.problems.add(
+            file, None, None, None, f"{mend} (Start its name with _ to have it ignored.)"
+        )
+        return near[0] if near[0] in absent else None
 
     def _twice(self, file: str, first: str) -> None:
         self.problems.add(file, None, None, None, f"{first} holds the same table; remove one")
@@ -87,13 +103,15 @@ class Source:
         self._separators[name] = separator
 
     def _read_workbook(self, path: Path) -> None:
+        from wss.files.workbook import read_workbook
+
         try:
-            grids = workbook.read_workbook(path, lambda t: fold(t) in self.tables, self.limits)
+            grids = read_workbook(path, lambda t: fold(t) in self.tables, self.limits)
         except (FileError, OSError) as error:
             self._fail("", path.name, error)
             self.problems.raise_any()
-        for title, rows in grids.items():
-            name, file = fold(title), f"{path.name}, sheet {title}"
+        for title, (rows, hidden) in grids.items():
+            name, file = fold(title), f"{path.name}, sheet {title}{' (hidden)' * hidden}"
             if name in self.sheets:
                 self._twice(file, self.sheets[name].file)
             elif name in self.tables:
@@ -102,7 +120,7 @@ class Source:
                 except FileError as error:
                     self._fail(name, file, error)
             elif self.strict and rows and not is_aside(title):
-                self.unread.add(self._unknown(title, file, map(fold, grids)) or title)
+                self.unread.add(self._other(title, file, map(fold, grids)) or title)
 
     def _choose_files(self, folder: Path) -> dict[str, Path]:
         files: dict[str, Path] = {}
@@ -114,8 +132,10 @@ class Source:
             name, suffix = fold(file.name.partition(".")[0]), file.suffix.lower()
             if is_aside(file.name) or file.is_dir():
                 continue
-            if suffix in (".csv", ".tsv"):
-                if meant := self._unknown(name, file.name, files):
+            if suffix in (".csv", ".tsv") or (
+                name in NOT_MODELLED_TABLES and suffix in (".txt", *_OTHER_SUFFIXES)
+            ):
+                if meant := self._other(name, file.name, files):
                     files[meant] = file
             elif (
                 name in self.tables
@@ -145,9 +165,12 @@ class Source:
         pages: list[str] = []
         if legacy:
             settings = texts.get("settings") or legacy.get("settings", b"").decode("latin-1")
-            pages = encoding.code_pages(
-                [*legacy.values()], [*texts.values(), *self.names], settings
-            )
+            if declared := encoding.declared_page(settings):
+                pages = [declared]
+            else:
+                pages = encoding.code_pages([*legacy.values()], [*texts.values(), *self.names])
+                named = {files[name].name: data for name, data in legacy.items()}
+                self.problems.warn(encoding.guess_warning(named, pages[0]))
         for name, file in files.items():
             try:
                 if name in legacy:
@@ -159,12 +182,13 @@ class Source:
                 self._fail(name, file.name, error)
         if len(pages) > 1:
             for name in legacy.keys() & self.sheets.keys():
-                self._refuse_doubtful_names(self.sheets[name], pages)
+                self._refuse_doubtful_names(self.sheets[name], self.tables[name], pages)
 
-    def _refuse_doubtful_names(self, sheet: Sheet, pages: list[str]) -> None:
-        """A doubtful code page does no harm in a title or a note."""
+    def _refuse_doubtful_names(self, sheet: Sheet, table: Table, pages: list[str]) -> None:
+        """A doubtful code page does no harm in a title, a note or the user's own column."""
         for header, cells in zip(sheet.headers, sheet.columns, strict=True):
-            if split_unit(header)[0] == "note":
+            name = column_name(header)
+            if name == "note" or not (name in table.columns or "." in name):
                 continue
             for row, cell in zip((sheet.header_row, *sheet.rows), (header, *cells), strict=True):
                 if cell and (mend := encoding.doubt(cell, pages)):

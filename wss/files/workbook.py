@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import io
 import math
 import re
@@ -11,7 +12,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
 from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import openpyxl
@@ -22,23 +23,35 @@ from openpyxl.comments import Comment
 from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter, range_boundaries
 
-from wss.case.cells import Shown, Unreadable, is_blank
+from wss.case.cells import Percent, Shown, Unreadable, is_blank
 from wss.files.delimited import protect
 from wss.files.grid import HEADER_SEARCH_ROWS, FileError, Limits, Row, over_limit
 
-SUFFIXES = (".xlsx", ".xlsm")
 _SHEET_ROWS, _SHEET_COLUMNS = 1_048_576, 16_384
 _MAX_PARTS = 10_000
-_TEXT_HEADERS = ("id", "from", "to", "season", "scenario")
+_TEXT_HEADERS = ("id", "from", "to", "season", "month", "scenario")
 _PADDED = re.compile(r"(0+)(?:\.(0+))?")
 _FORMULA_TAG = re.compile(rb"<(?:\w+:)?f[ >/]")
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3}\d{1,7}:[A-Z]{1,3}\d{1,7})"')
 _UNCOMPUTED = "this formula has no saved result; open and save the workbook, or type the value"
+# Libraries that cannot compute store 0 for each formula, and ask the spreadsheet to do it.
+_TO_RECALCULATE = re.compile(rb"""fullCalcOnLoad=["'](1|true)|calcOnSave=["'](0|false)""")
+_PLACEHOLDER = (
+    "no spreadsheet has computed this formula, so its saved result is a stand-in 0; "
+    "open the workbook, recalculate and save it, or type the value"
+)
+_LITERAL = re.compile(r'"[^"]*"|\\.')
+_NOT_SHOWN = re.compile(r"[_*].|\[[^]]*]")
+
+
+class Worksheet(NamedTuple):
+    rows: list[Row]
+    hidden: bool
 
 
 def read_workbook(
     path: Path, wanted: Callable[[str], bool], limits: Limits
-) -> dict[str, list[Row]]:
+) -> dict[str, Worksheet]:
     """The rows of each sheet. Of a sheet that is not wanted, only the first is read."""
     try:
         _check_size(path, limits)
@@ -82,25 +95,33 @@ def _open(path: Path, values: bool) -> Any:
 
 def _sheets(
     path: Path, wanted: Callable[[str], bool], limits: Limits
-) -> Iterator[tuple[str, list[Row]]]:
+) -> Iterator[tuple[str, Worksheet]]:
+    with zipfile.ZipFile(path) as archive:
+        parts = [name for name in archive.namelist() if name.endswith("workbook.xml")]
+        stale = any(_TO_RECALCULATE.search(archive.read(name)) for name in parts)
     with _open(path, values=True) as book:
         for sheet in book.worksheets:
             # Other programs often declare a wrong size, which would cut the table short.
             sheet.reset_dimensions()
+            hidden = sheet.sheet_state != "visible"
             if not wanted(sheet.title):
                 rows = sheet.iter_rows(max_row=HEADER_SEARCH_ROWS, values_only=True)
-                yield sheet.title, [(1, row) for row in rows if not all(map(is_blank, row))][:1]
+                first = [(1, row) for row in rows if not all(map(is_blank, row))][:1]
+                yield sheet.title, Worksheet(first, hidden)
                 continue
             # The streaming reader shows neither merged cells nor formulas beside their values.
             with sheet._get_source() as source:
                 xml = source.read()
             formulas = _formulas(path, sheet.title, limits) if _FORMULA_TAG.search(xml) else {}
             grid = {
-                number: [_value(cell, formulas.get((number, i))) for i, cell in enumerate(cells)]
+                number: [
+                    _value(cell, formulas.get((number, i)), stale) for i, cell in enumerate(cells)
+                ]
                 for number, cells in _rows(sheet, limits)
             }
             _fill_merged(grid, _MERGED.findall(xml), limits)
-            yield sheet.title, [row for row in grid.items() if not all(map(is_blank, row[1]))]
+            filled = [row for row in grid.items() if not all(map(is_blank, row[1]))]
+            yield sheet.title, Worksheet(list(filled), hidden)
 
 
 def _rows(sheet: Any, limits: Limits) -> Iterator[tuple[int, Any]]:
@@ -126,19 +147,29 @@ def _formulas(path: Path, title: str, limits: Limits) -> dict[tuple[int, int], s
         }
 
 
-def _value(cell: Any, formula: str | None) -> Any:
+def _value(cell: Any, formula: str | None, stale: bool) -> Any:
     value = cell.value
     if value is None:
         # A formula whose result is "" has the type "str".
         return Unreadable(formula, _UNCOMPUTED) if formula and cell.data_type == "n" else None
+    if formula and stale and _is_zero(value):
+        return Unreadable(formula, _PLACEHOLDER)
     if isinstance(value, str):
         return value.replace("_x000D_\n", "\n")
+    if cell.data_type == "n" and "%" in (shown := _NOT_SHOWN.sub("", cell.number_format or "")):
+        # A % in quotes is only printed after the number, which it does not scale.
+        return Percent(value if "%" in _LITERAL.sub("", shown) else value / 100)
     if cell.data_type == "n" and (form := _PADDED.fullmatch(cell.number_format or "")):
         decimals = len(form[2] or "")
         width = len(form[1]) + decimals + bool(decimals)
         if float(text := f"{value:0{width}.{decimals}f}") == value:
             return Shown(value, text)
     return value
+
+
+def _is_zero(value: Any) -> bool:
+    """A cell that is formatted as a date shows 0 as midnight."""
+    return value in (0, "0", datetime.time()) and not isinstance(value, bool)
 
 
 def _fill_merged(grid: dict[int, list[Any]], ranges: list[bytes], limits: Limits) -> None:

@@ -7,13 +7,12 @@ from pathlib import Path
 import pandas as pd
 
 from wss.case import Case
-from wss.case.schema import FORMAT, TABLES
+from wss.case.schema import FORMAT, NEWEST_FORMAT, SETTINGS, TABLES
 from wss.files import guide
 from wss.files.atomic import write_files
 from wss.files.delimited import table_bytes
 from wss.files.reading import PathLike
 from wss.files.source import is_workbook, table_files, workbooks_in
-from wss.files.workbook import workbook_bytes
 
 _INTRODUCTION = """\
 # A water supply case
@@ -22,6 +21,8 @@ Each CSV file here is one table. Replace the example rows with your own, and lea
 delete the tables that you do not need. Then run `wss validate` and `wss solve` on this folder.
 
 Volumes are million m³ (MCM) per period, unit costs $/m³, levels m and salinities mg/L.
+The settings volume_unit and money_unit change that, and a header may name its own unit, as in
+`demand (ML/d)`.
 
 ## Tables
 
@@ -39,10 +40,23 @@ def _target(given: PathLike) -> Path:
 
 def _used_columns(name: str, table: pd.DataFrame) -> pd.DataFrame:
     columns = TABLES[name].columns
-    own = table[list(columns)]
-    filled = (own.notna() & (own != "")).any()
-    unused = [c.name for c in columns.values() if not (filled[c.name] or c.required)]
-    return table.drop(columns=unused)
+    own = [header for header in table.columns if "." not in header]
+    filled = (table[own].notna() & (table[own] != "")).any()
+    needed = [c.name for c in columns.values() if c.required or c.name == "season"]
+    return table.drop(columns=[h for h in own if not filled[h] and h not in needed])
+
+
+def _settings(case: Case, format: int) -> pd.DataFrame:
+    """The settings, marked with a format. Numbers are numbers, so that -0.1 is not guarded text."""
+    table = case.table("settings")
+    rows = {row["key"]: row for row in table.to_dict("records")}
+    if format > FORMAT or "format" in rows:
+        rows["format"] = rows.get("format", {"key": "format", "note": ""}) | {"value": format}
+    for key, row in rows.items():
+        if not SETTINGS[key].is_text:
+            number = float(row["value"])
+            row["value"] = int(number) if number.is_integer() else number
+    return pd.DataFrame(list(rows.values()), columns=table.columns, dtype=object)
 
 
 def write_case(case: Case, path: PathLike) -> None:
@@ -53,13 +67,17 @@ def write_case(case: Case, path: PathLike) -> None:
     if not isinstance(case, Case):
         raise TypeError(f"expected a Case and then a path, not {type(case).__name__}")
     path = _target(path)
-    tables = {name: case.table(name) for name in TABLES}
+    tables = {name: case.table(name) for name in TABLES} | {
+        "settings": _settings(case, case.format)
+    }
     tables = {
         name: _used_columns(name, table)
         for name, table in tables.items()
-        if len(table) or table.shape[1] > len(TABLES[name].columns)
+        if len(table) or any("." in header for header in table.columns)
     }
     if is_workbook(path):
+        from wss.files.workbook import workbook_bytes
+
         write_files(path.parent, {path.name: workbook_bytes(tables)})
     else:
         files = {f"{name}.csv": table_bytes(table) for name, table in tables.items()}
@@ -75,7 +93,7 @@ def _example() -> Case:
             {"year": 1, "season": "winter", "town.demand": 4},
             {"year": 1, "season": "summer", "town.demand": 6},
         ],
-        settings={"discount_rate": 0, "format": FORMAT},
+        settings={"discount_rate": 0},
     )
 
 
@@ -86,7 +104,10 @@ def write_template(path: PathLike) -> None:
     """
     path, example = _target(path), _example()
     tables = {name: example.table(name) for name in TABLES}
+    tables["settings"] = _settings(example, NEWEST_FORMAT)
     if is_workbook(path):
+        from wss.files.workbook import workbook_bytes
+
         if path.exists():
             raise FileExistsError(f"{path} already exists; choose another name")
         comments = {

@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import json
-import re
-import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from math import inf
 from pathlib import Path
@@ -14,15 +12,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from wss.case import Case, CaseError, Problem
-from wss.case.cells import is_blank
-from wss.case.problems import Names, Problems, fold, nearest
-from wss.case.schema import FORMAT, NODE_TABLES, TABLES, Column, Table
-from wss.case.sheet import Cells, Floats, Sheet
-from wss.case.tables import find_column
+from wss.case.problems import fold
+from wss.case.schema import NEWEST_FORMAT, NODE_TABLES, TABLES, Column, Table
+from wss.case.sheet import Floats
 from wss.files.atomic import recover
 from wss.files.grid import PLAN_LIMITS
 from wss.files.reading import PathLike, locate
 from wss.files.source import Source, is_workbook, table_files
+from wss.results.rows import PlanRows
 
 if TYPE_CHECKING:
     from wss.plan import ConstraintFunction, CostFunction, Plan
@@ -30,11 +27,10 @@ if TYPE_CHECKING:
 SUMMARY, WORKBOOK = "summary.json", "results.xlsx"
 # A workbook saved this long after the CSV files beside it has been edited.
 _EDITED_SECONDS = 2
-_NUMBER = re.compile(r"\d+(\.\d+)?")
 
 
 def _table(name: str, *columns: Column) -> Table:
-    keys = [TABLES["periods"].columns[key] for key in ("year", "season")]
+    keys = [TABLES["periods"].columns[key] for key in ("year", "season", "month", "date")]
     return Table(name, "", {c.name: c for c in (*keys, TABLES["pipes"].columns["id"], *columns)})
 
 
@@ -61,8 +57,10 @@ def read_summary(path: PathLike) -> dict[str, Any] | None:
         value = (summary or {}).get(key)
         if value is not None and type(value) not in (int, float):
             raise CaseError([Problem(file, None, key, str(value), "write a number, or remove it")])
-    if summary and (summary.get("format") or FORMAT) > FORMAT:
-        mend = f"the results have a newer format than {FORMAT}; upgrade wss-smbo to read them"
+    if summary and (summary.get("format") or 0) > NEWEST_FORMAT:
+        mend = (
+            f"the results have a newer format than {NEWEST_FORMAT}; upgrade wss-smbo to read them"
+        )
         raise CaseError([Problem(file, None, "format", str(summary["format"]), mend)])
     return summary
 
@@ -152,7 +150,7 @@ def _decisions(case: Case, path: Path) -> list[Floats]:
         rows = None
         if name in source.sheets:
             ids = case.ids("pipes") if name == "flows" else nodes
-            rows = _Rows(case, source.sheets[name], _TABLES[name], ids, source.problems)
+            rows = PlanRows(case, source.sheets[name], _TABLES[name], ids, source.problems)
         elif name in needed and name not in source.unread:
             file = f"{name}.csv" if path.is_dir() else f"{path.name}, sheet {name}"
             columns = ", ".join(["year, season, id", *(c.name for c, t in parts if case.ids(t))])
@@ -163,123 +161,3 @@ def _decisions(case: Case, path: Path) -> list[Floats]:
             decisions.append(rows.values(column, case.ids(table)) if rows else empty)
     source.problems.raise_any()
     return decisions
-
-
-def _matcher(known: Iterable[str]) -> dict[str, str]:
-    """Each name, also as a spreadsheet saves it (007 as 7) where that fits no other name."""
-    known = list(known)
-    changed: dict[str, set[str]] = {}
-    for name in known:
-        forms = [unicodedata.normalize(form, name) for form in ("NFC", "NFD")]
-        if name.lower() in ("true", "false"):
-            forms = [name.upper()]
-        if _NUMBER.fullmatch(name):
-            plain = f"{float(name):.15g}"
-            forms = [plain, plain.replace(".", ",")]
-        for form in forms:
-            changed.setdefault(form, set()).add(name)
-    aliases = {form: names.pop() for form, names in changed.items() if len(names) == 1}
-    return aliases | {name: name for name in known}
-
-
-class _Rows:
-    """A result table's rows, by period and id. Columns that hold no decision are ignored."""
-
-    def __init__(
-        self, case: Case, sheet: Sheet, table: Table, ids: Sequence[str], problems: Problems
-    ) -> None:
-        self.case, self.sheet, self.table, self.problems = case, sheet, table, problems
-        self.cells: dict[str, Cells] = {}
-        for header, cells in zip(sheet.headers, sheet.columns, strict=True):
-            try:
-                name = find_column(header, table.columns, table.name).name
-            except LookupError as error:
-                if "no such column" not in str(error):
-                    problems.add(sheet.file, sheet.header_row, header, None, str(error))
-                continue
-            if self.cells.setdefault(name, cells) is not cells:
-                mend = "this column is there twice; remove one"
-                problems.add(sheet.file, sheet.header_row, header, None, mend)
-        self.index: dict[tuple[int, str], int] = {}
-        before = len(problems)
-        self._index_rows(ids)
-        self.sound = len(problems) == before
-
-    def _has(self, name: str) -> bool:
-        if name not in self.cells:
-            others = [h for h in self.sheet.headers if fold(h) not in self.table.columns]
-            near = nearest(name, others)
-            mend = "this column is missing; add it" + (f', or rename "{near}"' if near else "")
-            self.problems.add(self.sheet.file, self.sheet.header_row, name, None, mend)
-        return name in self.cells
-
-    def _keys(self, name: str, possible: set[Any]) -> list[Any] | None:
-        """A key column. It may be left out if the case leaves no choice."""
-        if name not in self.cells and len(possible) == 1:
-            return [*possible] * len(self.sheet.rows)
-        if not self._has(name):
-            return None
-        column, cells = self.table.columns[name], self.cells[name]
-        blanks = {cell for cell in set(cells) if is_blank(cell)}
-        for row, cell in zip(self.sheet.rows, cells, strict=True):
-            if cell in blanks:
-                self.problems.add(
-                    self.sheet.file, row, name, "", "this cell is required; fill it in"
-                )
-        if column.is_text:
-            matcher = _matcher(possible)
-            return [matcher.get(t, t) for t in self.sheet.texts(cells, name, column, self.problems)]
-        years = self.sheet.numbers(cells, name, column, self.problems).tolist()
-        return [int(year) if year == year else "" for year in years]
-
-    def _index_rows(self, ids: Sequence[str]) -> None:
-        periods = {period: t for t, period in enumerate(self.case.periods)}
-        known, file = set(ids), self.sheet.file
-        years = self._keys("year", {year for year, _ in periods})
-        seasons = self._keys("season", {season for _, season in periods})
-        names = self._keys("id", known)
-        if years is None or seasons is None or names is None:
-            return
-        blamed: set[Any] = set()
-        labels, similar = Names([f"{y} {s}" for y, s in periods]), Names(ids)
-        for i, (year, season, id) in enumerate(zip(years, seasons, names, strict=True)):
-            row, t = self.sheet.rows[i], periods.get((year, season))
-            if "" in (year, season, id):
-                continue
-            if t is None and (year, season) not in blamed:
-                blamed.add((year, season))
-                mend = labels.suggest(f"{year} {season}", "is this the plan of another case?")
-                mend = f"the case has no such period; {mend}"
-                self.problems.add(file, row, "season", f"{year} {season}", mend)
-            elif id not in known and id not in blamed:
-                blamed.add(id)
-                kind = "pipe" if self.table.name == "flows" else "node"
-                mend = similar.suggest(id, "is this the plan of another case?")
-                self.problems.add(file, row, "id", id, f"the case has no such {kind}; {mend}")
-            elif t is not None and (first := self.index.setdefault((t, id), i)) != i:
-                mend = (
-                    f"this id and period repeat those of row {self.sheet.rows[first]}; remove one"
-                )
-                self.problems.add(file, row, "id", id, mend)
-
-    def values(self, column: Column, ids: Sequence[str]) -> Floats:
-        values = np.zeros((len(self.case.periods), len(ids)))
-        if not ids or not self._has(column.name):
-            return values
-        cells, file = self.cells[column.name], self.sheet.file
-        numbers = self.sheet.numbers(cells, column.name, column, self.problems).tolist()
-        for k, id in enumerate(ids):
-            missing = []
-            for t, period in enumerate(self.case.periods):
-                if (i := self.index.get((t, id))) is None:
-                    missing.append(period)
-                elif numbers[i] == numbers[i]:
-                    values[t, k] = numbers[i]
-                elif column.required and is_blank(cells[i]):
-                    mend = f'the plan needs the {column.name} of "{id}"; fill it in'
-                    self.problems.add(file, self.sheet.rows[i], column.name, "", mend)
-            if missing and self.sound:
-                more = f" and {len(missing) - 1} more periods" if len(missing) > 1 else ""
-                mend = f"it has no row for {missing[0][0]} {missing[0][1]}{more}"
-                self.problems.add(file, None, "id", id, f"{mend}; add its {column.name} there")
-        return values

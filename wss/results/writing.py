@@ -15,12 +15,11 @@ import numpy as np
 import pandas as pd
 
 from wss.case import Case
-from wss.case.schema import FORMAT, ID_TABLES, TABLES
+from wss.case.schema import ID_TABLES, TABLES
 from wss.files import table_bytes, write_files
 from wss.files.atomic import is_plain_name
 from wss.files.reading import PathLike
 from wss.files.source import is_workbook, table_files
-from wss.files.workbook import workbook_bytes
 from wss.results.reading import SUMMARY, WORKBOOK, read_summary
 
 if TYPE_CHECKING:
@@ -113,9 +112,12 @@ def write_results(
         name: tables[name] if name in tables else getattr(plan, name) for name in ("flows", "nodes")
     }
     tables = main | tables
-    record = _plain({"format": FORMAT} | plan.summary | dict(summary or {}))
+    version = {"format": plan.case.format}
+    record = _plain(version | plan.summary | version | dict(summary or {}))
     contents = {f"{name}.csv": table_bytes(table) for name, table in tables.items()}
     if xlsx:
+        from wss.files.workbook import workbook_bytes
+
         sheet = pd.DataFrame(_flat(record), columns=["key", "value"], dtype=object)
         contents[WORKBOOK] = workbook_bytes({"summary": sheet} | tables)
     contents |= files or {}

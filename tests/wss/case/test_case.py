@@ -112,8 +112,27 @@ def scenario(header, *values, **more):
     ("tables", "place", "words"),
     [
         (zone(salinty_max=1), ("zones", None, "salinty_max"), 'mean "salinity_max"'),
-        (zone(Remarks="x"), ("zones", None, "Remarks"), 'mean "note"'),
-        (zone(**{"Salinity max (g/L)": 1}), ("zones", None, "Salinity max (g/L)"), "is in mg/L"),
+        (zone(MaxSalinity=1), ("zones", None, "MaxSalinity"), '"salinity_max"'),
+        (zone(**{"Max TDS": 1}), ("zones", None, "Max TDS"), 'mean "salinity_max"'),
+        (zone(flow_max=1), ("zones", None, "flow_max"), "belongs to sources"),
+        (zone(boron_max=1), ("zones", None, "boron_max"), "limits are"),
+        (pipe(Capacity=1), ("pipes", None, "Capacity"), 'mean "flow_max"'),
+        (pipe(flow_max_ML_per_day=1), ("pipes", None, "flow_max_ML_per_day"), "in brackets"),
+        (pipe(to="p"), ("pipes", 3, "to"), "add it to a node table"),
+        ({"periods": periods("town demand", 1, 1)}, ("periods", None, "town demand"), "<id>."),
+        ({"periods": periods("twon.demand", 1, 1)}, ("periods", None, "twon.demand"), '"town"'),
+        (scenario("probability", 1, 1), ("scenarios", None, "probability"), "does not model"),
+        (
+            {"aquifers": [AQUIFER, AQUIFER | {"id": "b", "salinity_initial": None}]},
+            ("aquifers", 2, "salinity_initial"),
+            "other rows fill",
+        ),
+        (
+            {"plants": [PLANT | {"feed_salinity": None, "quality_cost": 1}]},
+            ("plants", 1, "feed_salinity"),
+            "quality_cost",
+        ),
+        (zone(**{"Salinity max (ML)": 1}), ("zones", None, "Salinity max (ML)"), "to mg/L"),
         (zone(Demand=4), ("zones", None, "Demand"), "twice"),
         (zone(demand=None), ("zones", 1, "demand"), "town.demand"),
         (zone(demand="#REF!"), ("zones", 1, "demand"), "formula"),
@@ -175,7 +194,7 @@ def scenario(header, *values, **more):
         (scenario("season", "wet", "dyr"), ("scenarios", 2, "season"), 'mean "1 dry"'),
         ({"settings": {"discount": 0.1}}, ("settings", 1, "key"), 'mean "discount_rate"'),
         ({"settings": {"discount_rate": 4}}, ("settings", 1, "value"), "0.04 or 4%"),
-        ({"settings": {"format": 2}}, ("settings", 1, "value"), "newer format"),
+        ({"settings": {"format": 3}}, ("settings", 1, "value"), "newer format"),
     ],
 )
 def test_one_mistake_gives_one_problem(tables, place, words):
@@ -186,6 +205,39 @@ def test_one_mistake_gives_one_problem(tables, place, words):
     assert words in problem.mend
     assert str(error.value).isprintable()
     assert pickle.loads(pickle.dumps(error.value)).problems == (problem,)
+
+
+def test_all_ids_that_are_equally_near_are_suggested():
+    with pytest.raises(CaseError, match='mean "well1", "well2" or "well3"'):
+        make(sources=[{"id": f"well{n}"} for n in (1, 2, 3, 10)], **pipe(**{"from": "well4"}))
+
+
+def test_own_columns_are_named_once_and_left_alone():
+    case = make(
+        zones=[{"id": "town", "demand": 3, "Owner": "x", "Remarks": "1,5", "demand 2020": 2}],
+        aquifers=[AQUIFER | {"Owner": "y", "Name": "Coast", "Year built": 1998}],
+        periods=periods("town.population", 1, 2, Reason="x", **{"No. of staff": 3}),
+    )
+    assert case == make()
+    for name in ("Owner", "Remarks", "demand 2020", "Name", "town.population", "No. of staff"):
+        assert " ".join(case.warnings).count(f'"{name}"') == 1
+    assert pickle.loads(pickle.dumps(case)).warnings == case.warnings
+
+
+def test_a_real_record_without_quality():
+    lake = {"id": "lake", "volume_initial": 12, "volume_max": 10}
+    case = Case(
+        reservoirs=[lake],
+        zones=[{"id": "town", "demand": 3}],
+        pipes=[{"id": "main", "from": "lake", "to": "town"}],
+        periods=periods("lake.inflow", 1, -2),
+    )
+    assert case.values("reservoirs", "salinity_initial").tolist() == [[0], [0]]
+    assert (case.has_quality, case.format, make().has_quality, make().format) == (False, 2, True, 1)
+    assert ["above its volume_max" in warning for warning in case.warnings] == [True]
+    limited = case.with_values({"town.salinity_max": 500, "lake.volume_initial": 9})
+    assert limited.has_quality
+    assert ["no water in the case has any" in warning for warning in limited.warnings] == [True]
 
 
 def test_what_is_odd_but_legal():
@@ -224,9 +276,9 @@ def test_number_forms(column, cell, value):
 
 def test_limits():
     many = pd.DataFrame({"year": 1, "season": range(schema.MAX_PERIODS + 1)})
-    with pytest.raises(CaseError, match="limit is 5,000 periods"):
+    with pytest.raises(CaseError, match="limit is 200,000 periods"):
         make(periods=many)
-    with pytest.raises(CaseError, match="over the limit of 5,000,000"):
+    with pytest.raises(CaseError, match="over the limit of 10,000,000"):
         make(periods=many[1:], junctions=pd.DataFrame({"id": range(2000)}))
     with pytest.raises(CaseError, match="there may be more"):
         make(junctions=[{"id": "same"}] * 2000)

@@ -2,6 +2,8 @@ import csv
 import datetime
 import io
 import shutil
+import subprocess
+import sys
 import unicodedata
 import zipfile
 from dataclasses import replace
@@ -11,8 +13,10 @@ import openpyxl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from typer.testing import CliRunner
 
 from wss.case import CaseError
+from wss.cli import app
 from wss.files import read_case, reading
 
 FORMAT_1 = Path(__file__).parent / "format1"
@@ -133,10 +137,10 @@ def test_all_mistakes_at_once(folder):
     put(
         folder, "pipes", as_text(GRIDS["pipes"]).replace("p1,007", "p1,7").replace("0.031", "#REF!")
     )
-    put(folder, "settings", "key,value\nformat,2\n")
+    put(folder, "settings", "key,value\nformat,3\n")
     found = problems(folder)
     assert [(p.file, p.row, p.column, p.value) for p in found] == [
-        ("settings.csv", 2, "value", "2"),
+        ("settings.csv", 2, "value", "3"),
         ("reservoir.csv", None, None, None),
         ("plants.csv", 4, "removal_max", "99.95"),
         ("pipes.csv", 2, "from", "7"),
@@ -154,7 +158,8 @@ def test_all_mistakes_at_once(folder):
         ("id,salinity_max\n1.10,1,5\n", 2, "no header"),
         ('id,note\n1.10,"open\nb,\n', 2, "not closed"),
         ("b,200\nid,salinity_max\n1.10,100\n", 1, "above the header"),
-        ("id,salinity_max\n,g/L\n1.10,1.5\n", 2, "is in mg/L"),
+        ("id,salinity_max\n,dS/m\n1.10,1.5\n", 1, "to mg/L"),
+        ("id,salinity_max (mg/L)\n,g/L\n1.10,1.5\n", 2, "header says mg/L"),
         ("1.10,1500\n", 1, "no header row"),
         ("id,note\n1.10,été à Köln\nb,".encode() + b"\xe9t", 3, "0xE9"),
         (b"id\n1.10\n\0", None, "NUL"),
@@ -172,6 +177,8 @@ def test_what_cannot_be_read_safely(folder, content, row, words):
     ("content", "limit"),
     [
         ("id;salinity_max\n1.10;1,500\n", 1.5),
+        ("id;salinity_max;Depth\n1.10;1,500;0.5\n", 1.5),
+        ("id,salinity_max\n,g/L\n1.10,1.5\n", 1500),
         ("id;salinity_max;x\n1.10;1.500;0,5\n", 1500),
         ("id;salinity_max;x\n1.10;1.500;0.5\n", 1.5),
         ('id,salinity_max,x\n1.10,1.234,"0,5"\n', None),
@@ -207,7 +214,9 @@ def legacy_case(folder, page, *names):
 )
 def test_code_pages(tmp_path, page, names):
     legacy_case(tmp_path, page, *names)
-    assert read_case(tmp_path).ids("zones") == names
+    case = read_case(tmp_path)
+    assert case.ids("zones") == names
+    assert [f"taken to be {page}" in warning for warning in case.warnings] == [True]
 
 
 def test_a_doubtful_code_page_is_asked_for(tmp_path):
@@ -217,6 +226,7 @@ def test_a_doubtful_code_page_is_asked_for(tmp_path):
     assert '"חורף" (cp1255)' in problem.mend
     put(tmp_path, "settings", "key,value\nencoding,cp1255\n")
     assert read_case(tmp_path).ids("zones") == ("חורף",)
+    assert not read_case(tmp_path).warnings
     put(tmp_path, "settings", "key,value\nencoding,hebrew9\n")
     assert "unknown encoding" in problems(tmp_path)[0].mend
 
@@ -245,11 +255,12 @@ def test_workbook_mistakes(book, tmp_path):
     book["pipes"]["D2"] = "=6*2"
     book["pipes"]["D4"] = datetime.date(2030, 5, 1)
     book["pipes"]["D5"] = "#REF!"
-    book.create_sheet("pumps")["A1"] = "id"
+    book.create_sheet("pipe")["A1"] = "id"
+    book["pipe"].sheet_state = "hidden"
     book.save(tmp_path / "c.xlsx")
     found = problems(tmp_path / "c.xlsx")
     assert [(p.file.removeprefix("c.xlsx, sheet "), p.row) for p in found] == [
-        ("pumps", None),
+        ("pipe (hidden)", None),
         ("pipes", 2),
         ("pipes", 4),
         ("pipes", 5),
@@ -260,15 +271,56 @@ def test_workbook_mistakes(book, tmp_path):
         assert words in problem.mend
 
 
-def test_a_formula_gives_its_saved_result(book, tmp_path):
+def test_percentages_in_a_workbook(book, tmp_path):
+    book["plants"]["C2"].number_format = "0.0%"
+    book["plants"]["D2"], book["plants"]["D2"].number_format = 99.95, '0.00"%"'
+    book.save(tmp_path / "c.xlsx")
+    assert read_case(tmp_path / "c.xlsx").values("plants", "removal_max") == pytest.approx(0.9995)
+    book["sources"]["B2"], book["sources"]["B2"].number_format = 0.035, "0.0%"
+    book.save(tmp_path / "c.xlsx")
+    (problem,) = problems(tmp_path / "c.xlsx")
+    assert (problem.column, problem.value) == ("salinity", "3.5%")
+    assert "not a percentage" in problem.mend
+
+
+def test_own_files_are_named_and_unmodelled_ones_refused(folder):
+    for name in ("rainfall", "zones_old"):
+        put(folder, name, "id\n")
+    case = read_case(folder)
+    assert case == CLEAN
+    assert [w.partition(":")[0] for w in case.warnings] == ["rainfall.csv", "zones_old.csv"]
+    put(folder, "Projects", "id,of,size\n")
+    assert "does not model format 2's projects" in problems(folder)[0].mend
+    (folder / "Projects.csv").unlink()
+    (folder / "scenarios.csv").rename(folder / "my scenarios.csv")
+    assert 'mean "scenarios"' in problems(folder)[0].mend
+
+
+def test_a_command_prints_each_warning_once(folder):
+    put(folder, "junctions", "id,Owner\n1.10,me\n")
+    assert CliRunner().invoke(app, ["validate", str(folder)]).output.count("Owner") == 1
+
+
+def test_reading_csv_files_loads_no_heavy_library(folder):
+    code = f"import sys, wss.results; wss.read_case({str(folder)!r}); print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert "wss.case" in loaded
+    assert not {"networkx", "openpyxl"} & set(loaded)
+
+
+@pytest.mark.parametrize("saved", [12, 0])
+def test_a_formula_gives_its_saved_result_unless_that_is_a_stand_in(book, tmp_path, saved):
     book["pipes"]["D2"] = "=6*2"
     book.save(stream := io.BytesIO())
     with zipfile.ZipFile(stream) as old, zipfile.ZipFile(tmp_path / "c.xlsx", "w") as new:
         for name in old.namelist():
             head, formula, tail = old.read(name).partition(b"<f>6*2</f>")
-            computed = formula and b"<v>12</v>" + tail[tail.index(b"</c>") :]
+            computed = formula and b"<v>%d</v>" % saved + tail[tail.index(b"</c>") :]
             new.writestr(name, head + formula + computed)
-    assert read_case(tmp_path / "c.xlsx") == CLEAN
+    if saved:
+        assert read_case(tmp_path / "c.xlsx") == CLEAN
+    else:
+        assert "no spreadsheet has computed" in problems(tmp_path / "c.xlsx")[0].mend
 
 
 @pytest.mark.parametrize(

@@ -68,6 +68,45 @@ def test_saving_over_a_case_leaves_none_of_its_tables(tmp_path):
     assert (tmp_path / "mine.md").read_text() == "keep"
 
 
+@pytest.mark.parametrize("name", ["case", "case.xlsx"])
+def test_units_and_dates_are_saved_as_format_2(tmp_path, name):
+    case = Case(
+        sources=[{"id": "well", "unit_cost (€/m3)": 0.5, "flow_max (L/s)": 90}],
+        zones=[{"id": "town", "demand": 1}],
+        pipes=[{"id": "main", "from": "well", "to": "town"}],
+        periods=[{"date": "Jan 2030"}, {"date": "Feb 2030"}],
+    )
+    write_case(case, tmp_path / name)
+    saved = read_case(tmp_path / name)
+    assert saved == case
+    assert saved.table("settings")["value"].tolist() == ["M€", "2"]
+    assert (saved.values("sources", "flow_max") == case.values("sources", "flow_max")).all()
+
+
+def test_a_setting_is_saved_as_a_number(tmp_path):
+    case = read_case(HERE / "format1/case").replace(settings={"discount_rate": -0.1, "format": 2})
+    write_case(case, tmp_path)
+    assert (tmp_path / "settings.csv").read_text() == "key,value\ndiscount_rate,-0.1\nformat,1\n"
+    write_case(case, tmp_path / "c.xlsx")
+    assert openpyxl.load_workbook(tmp_path / "c.xlsx")["settings"]["B2"].value == -0.1
+
+
+def test_table_bytes_are_those_of_pandas():
+    table = pd.DataFrame(
+        {
+            "floats": [0.0, -0.0, 1e-7, float("nan"), float("inf"), 1e22],
+            "short": pd.Series([0.1, -2, None, 3, 4, 5], dtype="float32"),
+            "whole": pd.Series([1, None, -3, 4, 5, 6], dtype="Int64"),
+            "flags": [True, False] * 3,
+            "a,b": ["x", None, 'q"', "a,b", "two\nlines", "x"],
+            "mixed": [1, 1.0, True, None, "1", -0.5],
+            "days": pd.date_range("2030-01-01", periods=6),
+        }
+    )
+    for part in (table, table[:0], table[["floats"]]):
+        assert table_bytes(part) == part.to_csv(index=False, lineterminator="\n").encode()
+
+
 def test_table_bytes():
     table = pd.DataFrame({"=id": ["=A1", "+b", "-c", "@d", "é", None], "x": -(0.1 + 0.2)})
     data = table_bytes(table)

@@ -111,6 +111,28 @@ def test_a_plan_that_a_planner_typed(tmp_path):
     assert read_plan(CASE, tmp_path, extra_cost=lambda plan: 2).cost == PLAN.cost + 2
 
 
+@pytest.mark.parametrize(
+    "periods",
+    [{"date": ["2030-01-02", "2030-01-03"]}, {"year": ["2030/31", "2031/32"]}, {"year": [1, 2]}],
+)
+def test_plans_of_other_calendars_read_back(tmp_path, periods):
+    case = Case(
+        sources=[{"id": "well", "unit_cost": 1}],
+        zones=[{"id": "town", "demand": 1}],
+        pipes=[{"id": "main", "from": "well", "to": "town"}],
+        periods=pd.DataFrame(periods),
+    )
+    write_results(simulate(case, [[1], [2]]), tmp_path, xlsx=True)
+    assert read_summary(tmp_path)["format"] == 2
+    resaved = {"season": {"2030-01-02": "1/2/2030", "2030-01-03": "1/3/2030"}}
+    edit(tmp_path / "flows.csv", lambda table: table.replace(resaved))
+    typed = tmp_path / "typed"
+    typed.mkdir()
+    pd.DataFrame(periods | {"flow (ML)": [1000, 2000]}).to_csv(typed / "flows.csv", index=False)
+    for path in (tmp_path, tmp_path / "results.xlsx", typed):
+        assert read_plan(case, path).values("main", "flow").tolist() == [1, 2]
+
+
 def test_ids_that_a_spreadsheet_took_for_numbers(out):
     edit(out / "nodes.csv", lambda table: table.replace({"id": {"007": "7", "1.10": "1.1"}}))
     assert read_plan(CASE, out).cost == PLAN.cost
@@ -144,7 +166,7 @@ def test_mistakes_in_a_plan(out, name, change, place, words):
 
 
 @pytest.mark.parametrize(
-    ("text", "words"), [('{"format": 2}', "newer"), ("{", "JSON"), ('{"cost": "1"}', "number")]
+    ("text", "words"), [('{"format": 3}', "newer"), ("{", "JSON"), ('{"cost": "1"}', "number")]
 )
 def test_mistakes_in_a_summary(out, text, words):
     (out / "summary.json").write_text(text)
