@@ -44,7 +44,9 @@ def _required_cells(tables: Tables, problems: Problems, timed: bool) -> None:
                 mend = "other rows fill this column, so this cell is required; fill it in"
             elif dated and column.name == "date":
                 pass
-            elif not column.required or (dated and not table.fills(column.name)):
+            elif not column.required or (
+                dated and column.name == "year" and not table.fills("year")
+            ):
                 continue
             blank = table.blanks(column.name)
             if blank and name in ID_TABLES and column.varies:

@@ -28,6 +28,8 @@ def _columns(tables: dict[str, Parsed], ids: Ids) -> Iterator[tuple[Parsed, Key,
 
 def convert(tables: dict[str, Parsed], ids: Ids, units: Units, problems: Problems) -> None:
     timeline = Timeline(tables["periods"])
+    # If the periods are faulty, that is why they have no length.
+    timed = all(problem.file != timeline.table.file for problem in problems)
     paid: list[tuple[Money, Parsed, Key]] = []
     unitless_costs = False
     for table, key, column in _columns(tables, ids):
@@ -42,7 +44,7 @@ def convert(tables: dict[str, Parsed], ids: Ids, units: Units, problems: Problem
             if conversion.money:
                 paid.append((conversion.money, table, key))
             if not column.is_text:
-                _apply(conversion, table, key, timeline)
+                _apply(conversion, table, key, timeline, timed)
         except LookupError as error:
             problems.add(table.file, table.header_row, table.headers[key], None, str(error))
             if not column.is_text:
@@ -60,7 +62,9 @@ def _values(table: Parsed, key: Key) -> Floats:
     return table.series[key] if isinstance(key, tuple) else table.numbers[key]
 
 
-def _apply(conversion: Conversion, table: Parsed, key: Key, timeline: Timeline) -> None:
+def _apply(
+    conversion: Conversion, table: Parsed, key: Key, timeline: Timeline, timed: bool
+) -> None:
     values = _values(table, key)
     # In two steps, 4,000 ML come to exactly 4 MCM.
     values *= float(conversion.factor.numerator)
@@ -68,6 +72,9 @@ def _apply(conversion: Conversion, table: Parsed, key: Key, timeline: Timeline) 
     if conversion.per:
         lengths = timeline.lengths(conversion.per)
         if np.isnan(lengths).any():
+            if not timed:
+                values[:] = np.nan
+                return
             raise LookupError(
                 f"{table.units[key]} is a rate, so each period needs a length; "
                 "give the periods table a column days, or a column date"

@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable
 from wss.case.problems import Names, did_you_mean, fold
 from wss.case.schema import ID_TABLES, NOT_MODELLED, TABLES, Column, Table
 
-_UNIT = re.compile(r"(.*?)[(\[]([^()\[\]]*)[)\]]\s*", re.DOTALL)
+_UNIT = re.compile(r"(.*?)[(\[（]([^()\[\]（）]*)[)\]）]\s*", re.DOTALL)
 _LIKENESS = 0.75
 _HARMLESS = ("note", "x", "y")
 #: Other names of a column, which hold where the column itself is absent.
@@ -44,7 +44,7 @@ class OwnColumn(LookupError):
 
 def split_unit(header: str) -> tuple[str, str | None]:
     """The name and the unit of a header such as "Flow max (MCM)"."""
-    match = _UNIT.fullmatch(header) if header.rstrip().endswith((")", "]")) else None
+    match = _UNIT.fullmatch(header) if header.rstrip().endswith((")", "]", "）")) else None
     return (match[1], match[2]) if match else (header, None)
 
 

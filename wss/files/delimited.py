@@ -106,6 +106,9 @@ def split_rows(text: str, table: Table, limits: Limits) -> tuple[list[Row], str]
     text = text.lstrip("\ufeff").rstrip("\x1a")
     if "\n" not in text and "\r" not in text:
         text = re.sub("[\x85\u2028\u2029]", "\n", text)
+    if text.startswith("```"):
+        # A table pasted from Markdown, whose closing fence would be taken for an id.
+        text = re.sub(r"(?m)^```\w*(?=\s*$)", "", text)
     # Excel's `sep=` line is not shown as a row, so it is not counted as one.
     if declared := _SEP_LINE.match(text):
         text = text[declared.end() :].removeprefix("\r").removeprefix("\n")

@@ -85,7 +85,7 @@ def test_hours_and_numbered_seasons():
 def test_the_order_of_day_and_month_is_asked_for():
     periods = {"date": ["01/02/2030", "01/03/2030"]}
     with pytest.raises(CaseError, match=r"1 February or 2 January.*date_order") as error:
-        make(periods, zones=[{"id": "town", "demand": 1}])
+        make(periods)
     assert len(error.value.problems) == 1
     assert days(make(periods, settings={"date_order": "day first"})) == [28, 31]
     assert days(make(periods, settings={"date_order": "MM/DD/YYYY"})) == [1, 1]
@@ -125,6 +125,11 @@ def test_a_scenario_spells_its_periods_in_its_own_way(when):
     case = make({"year": 2030, "month": ["Jan", "Feb"]}, scenarios=rows)
     assert days(case.scenario("hot")) == [31, 9]
     assert case.replace() == case
+
+
+def test_a_dated_scenario_needs_its_name():
+    with pytest.raises(CaseError, match="column scenario: this column is missing"):
+        make({"date": ["2030-01", "2030-02"]}, scenarios=[{"date": "2030-01", "town.demand": 9}])
 
 
 def test_a_daily_record_of_a_century():

@@ -52,6 +52,7 @@ def test_volumes_and_rates(units, mcm):
         ("salinity (µg/L)", 500, 0.5),
         ("salinity [ug/l]", 500, 0.5),
         ("salinity (g/L)", "1.5", 1500),
+        ("salinity （g/L）", 2, 2000),
         ("salinity (ppm)", 7, 7),
         ("unit_cost ($/ML)", 500, 0.5),
         ("unit_cost (c/m3)", 50, 0.5),

@@ -67,6 +67,7 @@ FORMS = {
     "unicode text": lambda grid: as_text(grid, "\t", "\r\n").encode("utf-16"),
     "sep line": lambda grid: "sep=|\r\n" + as_text(grid, "|"),
     "quoted": lambda grid: as_text(grid, quoting=csv.QUOTE_ALL).replace('","', '" , "'),
+    "fenced": lambda grid: f"```csv\n{as_text(grid)}```\n",
     "semicolons": lambda grid: as_text(grid, ";"),
     "german": lambda grid: as_text(with_numbers(grid, german), ";"),
     "thousands": lambda grid: as_text(with_numbers(grid, grouped)),
