@@ -2,5 +2,6 @@
 
 from wss.case.case import Case
 from wss.case.problems import CaseError, Problem
+from wss.case.rules import Rule
 
-__all__ = ["Case", "CaseError", "Problem"]
+__all__ = ["Case", "CaseError", "Problem", "Rule"]

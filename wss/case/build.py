@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping
 
 from wss.case import checks, schema, timeline
 from wss.case.cautions import warn_of_oddities
+from wss.case.constituents import declared
 from wss.case.converting import convert
 from wss.case.problems import Problem, Problems
 from wss.case.schema import ID_TABLES, TABLES
@@ -25,16 +26,21 @@ def build(
     sheets = {name: given.get(name) or Sheet(name, [], [], []) for name in TABLES}
     tables = {"settings": parse(TABLES["settings"], sheets["settings"], problems, Units())}
     settings = settings_of(tables["settings"])
-    units = Units.of_settings(settings)
     _refuse_newer_format(tables["settings"], problems)
     _refuse_oversize(sheets)
-    tables |= {name: parse(TABLES[name], sheets[name], problems, units) for name in ID_TABLES}
+    tables["constituents"] = parse(
+        TABLES["constituents"], sheets["constituents"], problems, Units()
+    )
+    concentrations = declared(tables["constituents"], problems)
+    units = Units.of_settings(settings, concentrations)
+    schemas = schema.tables_with(tuple(concentrations)[1:])
+    tables |= {name: parse(schemas[name], sheets[name], problems, units) for name in ID_TABLES}
     ids = Ids(tables)
     nameless = [name for name in ID_TABLES if tables[name].rows and "id" not in tables[name].given]
     whole = not nameless and not any(name in unread for name in ID_TABLES)
     for name in ("periods", "scenarios"):
         found = Problems()
-        tables[name] = parse(TABLES[name], sheets[name], found, units, ids)
+        tables[name] = parse(schemas[name], sheets[name], found, units, ids)
         problems += [p for p in found if whole or not p.mend.startswith("no node or pipe")]
         timeline.label(tables[name], settings.get("date_order"), problems)
     timeline.match_scenarios(tables["scenarios"], tables["periods"])
@@ -42,15 +48,7 @@ def build(
     checks.check_all(tables, ids, problems, whole, "periods" not in unread)
     problems.raise_any()
     warn_of_oddities(tables, ids, problems)
-    for name, table in tables.items():
-        table.file, table.given, table.headers, table.units, table.own_columns = (
-            name,
-            {},
-            {},
-            {},
-            [],
-        )
-    return tables
+    return {name: tables[name].settled() for name in TABLES}
 
 
 def _refuse_newer_format(settings: Parsed, problems: Problems) -> None:
@@ -74,7 +72,7 @@ def _refuse_oversize(sheets: dict[str, Sheet]) -> None:
     periods = len(sheets["periods"].rows)
     count = sum(len(sheets[name].rows) for name in ID_TABLES)
     if not problems and periods * count > schema.MAX_ENTRIES:
-        mend = f"{periods:,} periods × {count:,} nodes and pipes is over the limit"
+        mend = f"{periods:,} periods × {count:,} nodes, pipes and rules is over the limit"
         mend += f" of {schema.MAX_ENTRIES:,}; use fewer periods"
         problems.add(sheets["periods"].file, None, None, None, mend)
     problems.raise_any()

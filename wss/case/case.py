@@ -13,16 +13,24 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from wss.case.build import build
-from wss.case.cells import is_blank
 from wss.case.checks import lengths, own_values
+from wss.case.constituents import declared
+from wss.case.editing import with_changes
 from wss.case.formats import needed_format
-from wss.case.headers import split_unit
 from wss.case.problems import Problems, suggest
+from wss.case.rules import Rule, rules_of
 from wss.case.schema import ID_TABLES, NODE_TABLES, TABLES, Column
 from wss.case.sheet import Floats, Sheet, as_sheet
-from wss.case.tables import Ids, Parsed, all_numbers, find_series, periods_of, settings_of
+from wss.case.tables import (
+    Ids,
+    Parsed,
+    all_numbers,
+    first_rows,
+    periods_of,
+    settings_of,
+)
 from wss.case.timeline import ONLY_SEASON, Timeline
-from wss.case.units import Units, is_percent
+from wss.case.units import Units
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -54,9 +62,14 @@ class Case:
         periods: Rows = None,
         scenarios: Rows = None,
         settings: Rows | Mapping[str, Any] = None,
+        constituents: Rows = None,
+        treatments: Rows = None,
+        outlets: Rows = None,
+        rules: Rows = None,
     ) -> None:
-        nodes = sources, aquifers, plants, reservoirs, junctions, zones
-        given = zip(TABLES, (*nodes, pipes, periods, scenarios, settings), strict=True)
+        nodes = sources, aquifers, plants, treatments, reservoirs, junctions, zones, outlets
+        others = pipes, rules, constituents, periods, scenarios, settings
+        given = zip(TABLES, (*nodes, *others), strict=True)
         sheets = {name: as_sheet(name, rows) for name, rows in given if rows is not None}
         vars(self).update(vars(from_sheets(sheets, Problems(), None)))
 
@@ -119,7 +132,8 @@ class Case:
 
     @cached_property
     def _units(self) -> Units:
-        return Units.of_settings(settings_of(self._tables["settings"]))
+        concentrations = declared(self._tables["constituents"], Problems())
+        return Units.of_settings(settings_of(self._tables["settings"]), concentrations)
 
     @property
     def volume_unit(self) -> str:
@@ -136,11 +150,14 @@ class Case:
 
     def unit(self, table: str, column: str) -> str:
         """A column's unit in this case, which is "fraction" for a share and "" for none."""
-        return self._units.of(self._column(table, column))
+        unit = self._units.of(self._column(table, column))
+        # A rule may sum volumes or levels.
+        return "" if table == "rules" else unit
 
     def varies(self, table: str, column: str) -> bool:
         """Whether a column may have another value in each period."""
-        return self._column(table, column).varies
+        spec = self._column(table, column)
+        return spec.varies and not spec.is_text
 
     def _column(self, table: str, name: str) -> Column:
         columns = self._table(table).schema.columns
@@ -152,7 +169,7 @@ class Case:
     @property
     def constituents(self) -> tuple[str, ...]:
         """The names of what the water carries, salinity first."""
-        return ("salinity",)
+        return tuple(self._units.concentrations)
 
     @cached_property
     def has_quality(self) -> bool:
@@ -181,13 +198,13 @@ class Case:
         return self._tables[name]
 
     def ids(self, table: str) -> tuple[str, ...]:
-        """The ids of a node table or of the pipes, in the table's order."""
+        """The ids of a node table, the pipes or the rules, each once and in the table's order."""
         if (table, "") not in self._memo:
-            self._memo[table, ""] = tuple(self._table(table, ID_TABLES).text["id"])
+            self._memo[table, ""] = tuple(dict.fromkeys(self._table(table, ID_TABLES).text["id"]))
         return self._memo[table, ""]
 
     def kind(self, id: str) -> str:
-        """One of source, aquifer, plant, reservoir, junction, zone and pipe."""
+        """The singular of its table's name, such as "aquifer", "pipe" or "rule"."""
         if id not in self._ids.places:
             mend = suggest(str(id), self._ids.places, "check its spelling")
             raise ValueError(f"the case has no node or pipe {id!r}; {mend}")
@@ -199,10 +216,22 @@ class Case:
         text = self._tables["pipes"].text
         return tuple(zip(text["from"], text["to"], strict=True))
 
+    @cached_property
+    def returns(self) -> tuple[tuple[str, str], ...]:
+        """The (zone, return_to) of each zone that names one."""
+        text = self._tables["zones"].text
+        return tuple(pair for pair in zip(text["id"], text["return_to"], strict=True) if pair[1])
+
+    @cached_property
+    def rules(self) -> tuple[Rule, ...]:
+        """Each rule's span and terms. Its limits and prices are in `values`."""
+        return rules_of(self._tables["rules"])
+
     def values(self, table: str, column: str) -> Floats:
         """A read-only array (periods, rows), with defaults and each period's values applied.
 
-        A blank shortage_cost, final minimum, x or y is NaN.
+        A blank shortage_cost, below_cost, above_cost, final minimum, x or y is NaN, and two_way
+        is 0 or 1. For the rules, there is a column for each id.
         """
         parsed = self._table(table, ID_TABLES)
         if column not in parsed.numbers:
@@ -215,20 +244,28 @@ class Case:
                 owner, index = self._ids.places[id]
                 if (owner, name) == (table, column):
                     np.copyto(values[:, index], series, where=~np.isnan(series))
+            values = values.take(first_rows(parsed), axis=1) if table == "rules" else values
             values.flags.writeable = False
             self._memo[table, column] = values
         return self._memo[table, column]
 
     @cached_property
     def graph(self) -> nx.MultiDiGraph:
-        """The network, frozen. Nodes have a `kind`, and each edge's key is its pipe's id."""
+        """The network, frozen. Nodes have a `kind`, and edges a `kind` and `two_way`.
+
+        A "pipe" is one edge, from `from` to `to`, whose key is its id. A zone's "return" flow has
+        the key (zone, "return").
+        """
         import networkx as nx
 
         graph = nx.MultiDiGraph()
         for table in NODE_TABLES:
             graph.add_nodes_from(self.ids(table), kind=TABLES[table].kind)
-        for id, (tail, head) in zip(self.ids("pipes"), self.pipe_ends, strict=True):
-            graph.add_edge(tail, head, key=id)
+        both = (self._tables["pipes"].numbers["two_way"] == 1).tolist()
+        for id, ends, two_way in zip(self.ids("pipes"), self.pipe_ends, both, strict=True):
+            graph.add_edge(*ends, key=id, kind="pipe", two_way=two_way)
+        for zone, node in self.returns:
+            graph.add_edge(zone, node, key=(zone, "return"), kind="return", two_way=False)
         return nx.freeze(graph)
 
     def table(self, name: str) -> pd.DataFrame:
@@ -241,6 +278,9 @@ class Case:
         columns = table.columns()
         for column, texts in table.text.items():
             columns[column] = pd.Series(texts, dtype=str)
+        if name == "pipes":
+            words = [{0: "no", 1: "yes"}.get(flag, "") for flag in columns["two_way"].tolist()]
+            columns["two_way"] = pd.Series(words, dtype=str)
         if table.schema.series:
             for column, spec in table.schema.columns.items():
                 if spec.since > 1 and not table.holds(column):
@@ -264,46 +304,11 @@ class Case:
         return self._edited(values, keep_scenarios=True)
 
     def _edited(self, values: Mapping[str, Any], keep_scenarios: bool) -> Case:
-        columns = {name: table.columns() for name, table in self._tables.items()}
+        problems = Problems()
+        sheets = with_changes(self._tables, values, self._units, problems)
         if not keep_scenarios:
-            del columns["scenarios"]
-        periods, problems = columns["periods"], Problems()
-        for header, given in values.items():
-            try:
-                id, column = find_series(header, self._ids)
-                if split_unit(header)[1] is not None:
-                    self._refuse_other_unit(header, column)
-            except LookupError as error:
-                problems.add("values", None, header, None, str(error))
-                continue
-            cells = np.array([np.nan if given is None else given])
-            name, index = self._ids.places[id]
-            key = self._tables[name].header(column.name)
-            single = cells.shape == (1,) or cells.shape == (1, 1) == (1, len(self.periods))
-            if single and key != column.name and not is_blank(cells.item()):
-                # The table holds rates, and this is an amount for each period.
-                periods[f"{id}.{column.name}"] = [cells.item()] * len(self.periods)
-            elif single:
-                own = columns[name][key]
-                own = columns[name][key] = own if isinstance(own, list) else own.tolist()
-                own[index] = cells.item()
-                periods.pop(f"{id}.{column.name}", None)
-            elif cells.shape == (1, len(self.periods)):
-                periods[f"{id}.{column.name}"] = cells[0]
-            else:
-                mend = f"give one value, or one for each of the {len(self.periods)} periods"
-                problems.add("values", None, header, None, f"{mend}, not {cells.size}")
-        sheets = {
-            name: Sheet(name, list(c), list(c.values()), range(1, len(self._tables[name].rows) + 1))
-            for name, c in columns.items()
-        }
+            del sheets["scenarios"]
         return from_sheets(sheets, problems, self._source)
-
-    def _refuse_other_unit(self, header: str, column: Column) -> None:
-        unit = split_unit(header)[1] or ""
-        factor, per, money = self._units.conversion(unit, column)
-        if factor != 1 or per or is_percent(unit) or (money and not money.agrees(self._units.cash)):
-            raise LookupError(f'convert the values to {self._units.of(column)} and drop "({unit})"')
 
     @property
     def scenario_names(self) -> tuple[str, ...]:
@@ -321,11 +326,13 @@ class Case:
         index: dict[Any, int] = {period: t for t, period in enumerate(self.periods)}
         when = np.array([index[period] for period in periods_of(table)])[rows]
         changes: dict[str, Any] = {}
+        positions = {id: k for owner in ID_TABLES for k, id in enumerate(self.ids(owner))}
         for (id, column), series in table.series.items():
-            owner, position = self._ids.places[id]
+            owner = self._ids.places[id][0]
             given = ~np.isnan(series[rows])
             if given.any() and self.varies(owner, column):
-                changes[f"{id}.{column}"] = values = self.values(owner, column)[:, position].copy()
+                values = self.values(owner, column)[:, positions[id]].copy()
+                changes[f"{id}.{column}"] = values
                 values[when[given]] = series[rows][given]
             elif given.any():
                 changes[f"{id}.{column}"] = series[rows][given][0]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from wss.case.problems import Problems, listed, show
+from wss.case.problems import Problems, show
 from wss.case.tables import Ids, Parsed, all_numbers
 from wss.case.timeline import Timeline
 
@@ -44,16 +44,16 @@ def _overfull(table: Parsed, what: str, periods: Parsed, problems: Problems) -> 
 
 
 def _idle_limits(tables: dict[str, Parsed], ids: Ids, problems: Problems) -> None:
-    carried, limited = False, []
+    carried, limited = set(), {}
     for column, values in all_numbers(tables, ids):
         if column.unit == "mg/L" and (np.isfinite(values) & (values > 0)).any():
-            if column.name.endswith(("_min", "_max")):
-                limited.append(column.name)
+            if column.name in (f"{column.constituent}_min", f"{column.constituent}_max"):
+                limited[column.constituent] = column.name
             else:
-                carried = True
-    if limited and not carried:
-        names = listed(list(dict.fromkeys(limited)))
-        problems.warn(f"there is a limit on salinity ({names}), but no water in the case has any")
+                carried.add(column.constituent)
+    for name, limit in limited.items():
+        if name not in carried:
+            problems.warn(f"there is a {limit}, but no water in the case has any {name}")
 
 
 def _gaps_in_dates(periods: Parsed, problems: Problems) -> None:

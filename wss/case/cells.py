@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from wss.case.problems import fold, suggest
 from wss.case.schema import MAX_NAME, MAX_NOTE, MAX_NUMBER, Column
 from wss.case.spellings import SIGNS, money, tidy
 
@@ -30,6 +31,8 @@ _WATER_YEAR = re.compile(r"(?:[wf]y ?)?(\d{4}) ?[/-] ?(\d\d|\d{4})")
 _NAMED_YEAR = re.compile(r"(?:[wf]y|year) ?(\d{1,4})")
 _INFINITE = {"inf", "infinity", "∞"}
 _MAX_DIGITS = 400
+_FLAGS = dict.fromkeys(("yes", "y", "true", "1", "1.0", "ja", "wahr", "oui", "vrai"), 1.0)
+_FLAGS |= dict.fromkeys(("no", "n", "false", "0", "0.0", "nein", "falsch", "non", "faux"), 0.0)
 
 
 def _number_pattern(decimal: str, groups: str) -> re.Pattern[str]:
@@ -121,7 +124,13 @@ def to_text(cell: Any, column: Column) -> str:
         text = str(cell).upper()
     elif isinstance(cell, Real | Decimal | pd.Period):
         text = str(cell).removesuffix(".0")
-    elif isinstance(cell, datetime.date) and column.name not in ("id", "from", "to"):
+    elif isinstance(cell, datetime.date) and column.name not in (
+        "id",
+        "from",
+        "to",
+        "of",
+        "return_to",
+    ):
         text = cell.isoformat().removesuffix("T00:00:00")
     elif isinstance(cell, datetime.date | datetime.time | datetime.timedelta):
         raise CellError("this is a date or a time; format the cell as text and type it again")
@@ -131,6 +140,9 @@ def to_text(cell: Any, column: Column) -> str:
         raise CellError("it holds a line break or another control character; take that out")
     if len(text) > (longest := MAX_NAME if column.type == "name" else MAX_NOTE):
         raise CellError(f"the limit is {longest:,} characters; shorten it")
+    if column.choices and (text := fold(text)) not in column.choices:
+        listed = f"use one of {', '.join(column.choices)}"
+        raise CellError(f"there is no such choice; {suggest(text, column.choices, listed)}")
     return text
 
 
@@ -252,6 +264,11 @@ def to_number(cell: Any, column: Column, decimals: str = ".") -> float:
     """
     if isinstance(cell, str):
         _refuse_errors(cell, column)
+    if column.type == "flag":
+        if (flag := _FLAGS.get(fold(str(cell)))) is None:
+            raise CellError("write yes or no")
+        return flag
+    if isinstance(cell, str):
         value = _parse(cell, column, decimals)
     elif isinstance(cell, Percent):
         if column.unit != "fraction":
@@ -285,6 +302,7 @@ def _out_of_range(value: float, column: Column) -> str:
         return "write a finite number" + ("" if column.required else ", or leave the cell blank")
     if column.in_percent:
         return f"as a fraction, this must be {column.range}"
-    if column.unit == "fraction" and 1 <= value < 100:
-        return f"this must be a fraction below 1; write {value / 100:.12g} or {value:.12g}%"
+    if column.unit == "fraction" and 1 <= value < 100 + (not column.open_high):
+        most = "below" if column.open_high else "of at most"
+        return f"this must be a fraction {most} 1; write {value / 100:.12g} or {value:.12g}%"
     return f"this must be {column.range}"

@@ -9,9 +9,10 @@ import numpy as np
 
 from wss.case.network_checks import check_network
 from wss.case.problems import Names, Problems, show
+from wss.case.rules import check_rules
 from wss.case.schema import ID_TABLES, SUPPLY_TABLES
 from wss.case.sheet import Floats
-from wss.case.tables import Ids, Parsed, periods_of
+from wss.case.tables import Ids, Parsed, first_rows, gives_any, periods_of
 from wss.case.timeline import ONLY_SEASON
 
 Tables = dict[str, Parsed]
@@ -32,6 +33,7 @@ def check_all(tables: Tables, ids: Ids, problems: Problems, whole: bool, timed: 
     _treatment_needs_salt(tables, problems)
     if whole:
         check_network(tables, ids, problems)
+        check_rules(tables, ids, problems)
 
 
 def _required_cells(tables: Tables, problems: Problems, timed: bool) -> None:
@@ -74,8 +76,8 @@ def _blank_series(tables: Tables, ids: Ids, problems: Problems) -> None:
         if not periods.rows:
             mend = "the table has no rows; add one for each period"
             problems.add(periods.file, periods.header_row, f"{id}.{column}", None, mend)
-        # For shortage_cost a blank is a value of its own: the demand must be met.
-        elif column != "shortage_cost" and tables[name].blank(column, index):
+        # For these a blank is a value of its own: the demand must be met, or there is no limit.
+        elif column != "shortage_cost" and name != "rules" and tables[name].blank(column, index):
             mend = f'it is blank, and {tables[name].file} gives "{id}" no {column}; fill in either'
             for t in np.flatnonzero(np.isnan(values)).tolist():
                 if periods.blank((id, column), t):
@@ -94,9 +96,11 @@ def _repeats(tables: Tables, ids: Ids, problems: Problems) -> None:
 
     def texts(name: str, column: str) -> Iterator[tuple[str, str, Place]]:
         table = tables[name]
-        return ((text, text, (table, i, column)) for i, text in enumerate(table.text[column]))
+        cells = table.text[column]
+        rows = first_rows(table) if name == "rules" else range(len(cells))
+        return ((cells[i], cells[i], (table, i, column)) for i in rows)
 
-    if len(ids.places) < sum(len(tables[name].rows) for name in ID_TABLES):
+    if len(ids.places) < sum(len(first_rows(tables[name])) for name in ID_TABLES):
         refuse("id", "rename one", (cell for name in ID_TABLES for cell in texts(name, "id")))
     refuse("setting", "remove one", texts("settings", "key"))
     for name in ("periods", "scenarios"):
@@ -264,11 +268,7 @@ def _treatment_needs_salt(tables: Tables, problems: Problems) -> None:
     plants, periods = tables["plants"], tables["periods"]
     if plants.fills("feed_salinity"):
         return
-    for i, id in enumerate(plants.text["id"]):
-        costs = [
-            t.series.get((id, "quality_cost"), np.zeros(0)) for t in (periods, tables["scenarios"])
-        ]
-        priced = (np.concatenate([plants.numbers["quality_cost"][[i]], *costs]) > 0).any()
-        if priced and (id, "feed_salinity") not in periods.series:
+    for i in np.flatnonzero(gives_any(tables, "plants", "quality_cost")).tolist():
+        if (plants.text["id"][i], "feed_salinity") not in periods.series:
             mend = "a quality_cost depends on it; fill it in, or leave the quality_cost out"
             plants.blame(problems, i, "feed_salinity", "", mend)

@@ -54,7 +54,7 @@ def convert(tables: dict[str, Parsed], ids: Ids, units: Units, problems: Problem
     unpriced = "money_unit" not in settings_of(settings)
     _settle_currency(settings, units, paid, problems)
     if unpriced and unitless_costs and units.volume not in ("MCM", "GL"):
-        price = Units.of_settings(settings_of(settings)).price
+        price = Units.of_settings(settings_of(settings), {}).price
         problems.warn(f"{settings.file}: there is no money_unit, so unit costs are read as {price}")
 
 
@@ -70,6 +70,7 @@ def _apply(
     values *= float(conversion.factor.numerator)
     values /= float(conversion.factor.denominator)
     if conversion.per:
+        table.given_as_rates.add(key)
         lengths = timeline.lengths(conversion.per)
         if np.isnan(lengths).any():
             if not timed:

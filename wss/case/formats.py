@@ -18,11 +18,12 @@ def _additions(tables: dict[str, Parsed], ids: Ids) -> Iterator[bool]:
     """Whether the case uses each thing that format 1 lacks."""
     yield any(SETTINGS[key].since > 1 for key in settings_of(tables["settings"]))
     yield not any(tables[name].rows for name in SUPPLY_TABLES)
+    yield not set(tables["aquifers"].text["id"]).isdisjoint(tables["pipes"].text["to"])
     for column, values in all_numbers(tables, ids):
         yield column.since > 1 and not np.isnan(values).all()
         yield column.negative_since > 1 and bool((values < 0).any())
     for name, table in tables.items():
-        yield bool(table.rates)
+        yield bool(table.rates or (table.rows and table.schema.since > 1))
         for column in table.schema.columns.values():
             yield column.since > 1 and table.holds(column.name)
             if column.all_or_none and name in ID_TABLES and not table.holds(column.name):

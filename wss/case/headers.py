@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Iterable
+from functools import lru_cache
 
 from wss.case.problems import Names, did_you_mean, fold
-from wss.case.schema import ID_TABLES, NOT_MODELLED, TABLES, Column, Table
+from wss.case.schema import ID_TABLES, NOT_MODELLED, Column, Table, tables_with
 
 _UNIT = re.compile(r"(.*?)[(\[（]([^()\[\]（）]*)[)\]）]\s*", re.DOTALL)
 _LIKENESS = 0.75
@@ -33,6 +34,8 @@ _LIKELY_MEANT = {
     "cost": ("unit_cost", "shortage_cost"),
     "tariff": ("unit_cost",),
     "yield": ("flow_max",),
+    "bidirectional": ("two_way",),
+    "reversible": ("two_way",),
     "evap": ("evaporation",),
 }
 _OWN = "If it is your own, start its name with _"
@@ -69,12 +72,13 @@ def _slips(name: str, known: Iterable[str]) -> list[str]:
     )
 
 
-def model_columns() -> dict[str, list[str]]:
-    """The tables that have each column of the model's numbers."""
+@lru_cache(maxsize=32)
+def model_columns(constituents: tuple[str, ...]) -> dict[str, list[str]]:
+    """The tables that have each column of the model's numbers, by its folded name."""
     homes: dict[str, list[str]] = {}
     for table in ID_TABLES:
-        for name, column in TABLES[table].columns.items():
-            if not column.is_text and name not in _HARMLESS:
+        for name, column in tables_with(constituents)[table].folded.items():
+            if not column.is_text and name not in (*_HARMLESS, "weight"):
                 homes.setdefault(name, []).append(table)
     return homes
 
@@ -87,23 +91,23 @@ def find_column(header: str, table: Table, present: Collection[str] = ()) -> Col
     name = column_name(header)
     if name in ALIASES and ALIASES[name] in table.columns and ALIASES[name] not in present:
         name = ALIASES[name]
-    if name in table.columns:
-        return table.columns[name]
+    if name in table.folded:
+        return table.folded[name]
     start = f"{table.name} have no such column"
     if Names(NOT_MODELLED.get(table.name, ())).closest(name, _LIKENESS):
         raise LookupError("this release does not model this column of format 2; remove it")
     name = column_name(re.sub("(?<=[a-z])(?=[A-Z])", " ", header))
-    slips = _slips(name, table.columns)
+    homes = model_columns(table.constituents)
+    slips = _slips(name, table.folded)
     # Beside the season, a column "Reason" is no slip.
-    if slips and not all(table.columns[slip].is_text and slip in present for slip in slips):
+    if slips and not all(table.folded[slip].is_text and slip in present for slip in slips):
         raise LookupError(f"{start}; {did_you_mean(slips)} ({_OWN}.)")
-    homes = model_columns()
     if elsewhere := [home for slip in _slips(name, homes) for home in homes[slip]]:
         mend = f"it belongs to {', '.join(dict.fromkeys(elsewhere))}"
         if table.series:
             mend = "write it as <id>.<column>, such as town.demand"
         raise LookupError(f"{start}; {mend}. ({_OWN}.)")
-    absent = [c for c in table.columns if c not in (*present, *_HARMLESS) and c in homes]
+    absent = [c for c in table.folded if c not in (*present, *_HARMLESS) and c in homes]
     words = _words(name)
     meant = [column for column in absent if _words(column) <= words]
     if len(words) <= 2:
@@ -114,9 +118,11 @@ def find_column(header: str, table: Table, present: Collection[str] = ()) -> Col
     if name.endswith(("_max", "_min")):
         limits = ", ".join(c for c in table.columns if c.endswith(("_max", "_min")))
         mend = f"their limits are {limits}" if limits else "they have no limits"
+        if "salinity_max" in table.columns:
+            mend += f". To limit {name[:-4]}, add it to the constituents table"
         raise LookupError(f"{start}; {mend}. ({_OWN}.)")
     raise OwnColumn(f"{start}; use one of {', '.join(table.columns)}")
 
 
-def is_like_a_model_column(header: str) -> bool:
-    return bool(_slips(column_name(header), model_columns()))
+def is_like_a_model_column(header: str, constituents: tuple[str, ...]) -> bool:
+    return bool(_slips(column_name(header), model_columns(constituents)))

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import lru_cache
 from math import inf, nan
-from typing import Any, Literal
+from typing import Any
+
+from wss.case.columns import SALINITY, Column, Table
 
 #: Files are marked with the oldest format that holds them.
 FORMAT, NEWEST_FORMAT = 1, 2
@@ -14,71 +17,9 @@ MAX_PERIODS = 200_000
 MAX_ENTRIES = 10_000_000
 # Solvers read larger numbers as infinite, and their powers overflow.
 MAX_NUMBER = 1e15
+MAX_CONSTITUENTS = 100
 MAX_NAME = 250
 MAX_NOTE = 30_000
-
-
-@dataclass(frozen=True)
-class Column:
-    """`default` is NaN where a blank means "none", or the name of the column to copy.
-
-    `unit` is the one that it has in a case of MCM, M$ and mg/L.
-    """
-
-    name: str
-    unit: str
-    meaning: str
-    type: Literal["name", "note", "number", "integer"] = "number"
-    required: bool = False
-    default: float | str = 0.0
-    low: float = 0.0
-    high: float = inf
-    # Whether the range leaves out its ends. A closed end at infinity lets users write `inf`.
-    open_low: bool = False
-    open_high: bool = True
-    varies: bool = True
-    # Whether it is an amount in each period, which a header may give as a rate.
-    accrues: bool = False
-    # Whether a blank is a mistake once another row fills the column.
-    all_or_none: bool = False
-    # The format that brought the column, and the one that first let it be negative.
-    since: int = 1
-    negative_since: int = 1
-    # Set while reading a column of fractions whose header says (%).
-    in_percent: bool = False
-
-    @property
-    def is_text(self) -> bool:
-        return self.type in ("name", "note")
-
-    def allows(self, value: Any) -> Any:
-        """Whether a number, or each of an array, is in range."""
-        above = value > self.low if self.open_low else value >= self.low
-        return above & (value < self.high if self.open_high else value <= self.high)
-
-    @property
-    def range(self) -> str:
-        ends = []
-        if self.low > -inf:
-            ends.append(f"{'above' if self.open_low else 'at least'} {self.low:g}")
-        if self.high < inf:
-            ends.append(f"{'below' if self.open_high else 'at most'} {self.high:g}")
-        return " and ".join(ends) or "any"
-
-
-@dataclass(frozen=True)
-class Table:
-    name: str
-    meaning: str
-    columns: dict[str, Column]
-    # Pairs of columns of which the first may not exceed the second.
-    ordered: tuple[tuple[str, str], ...] = ()
-    # Whether it also takes `<id>.<column>` columns.
-    series: bool = False
-
-    @property
-    def kind(self) -> str:
-        return self.name.removesuffix("s")
 
 
 def _name(name: str, meaning: str) -> Column:
@@ -107,6 +48,10 @@ def _net(name: str, meaning: str) -> Column:
 
 def _quality(name: str, meaning: str, **more: Any) -> Column:
     return Column(name, "mg/L", meaning, all_or_none=True, **more)
+
+
+def _share(name: str, meaning: str, **more: Any) -> Column:
+    return Column(name, "fraction", meaning, high=1, open_high=False, since=2, **more)
 
 
 def _table(name: str, meaning: str, *columns: Column, **more: Any) -> Table:
@@ -150,8 +95,23 @@ SUPPLY_COLUMNS = (
     Column("running_min", "MCM", "Least supply in a period in which it runs at all", accrues=True),
     Column("running_cost", "M$", "Cost of each period in which it runs", accrues=True),
 )
+_REMOVAL = _share("salinity_removal", "Share of the salinity that it removes")
 _FLOW_ORDER = ("flow_min", "flow_max")
 _SALINITY_ORDER = ("salinity_min", "salinity_max")
+
+SUPPLY_TABLES = ("sources", "aquifers", "plants", "treatments")
+NODE_TABLES = (*SUPPLY_TABLES, "reservoirs", "junctions", "zones", "outlets")
+ID_TABLES = (*NODE_TABLES, "pipes", "rules")
+#: What a rule may sum, and the tables that have it.
+QUANTITIES = {
+    "flow": ("pipes",),
+    "supply": SUPPLY_TABLES,
+    "delivered": ("zones", "outlets"),
+    "shortage": ("zones",),
+    "level": ("aquifers",),
+    "volume": ("reservoirs",),
+    "spill": ("aquifers", "reservoirs"),
+}
 
 _TABLES = (
     _nodes(
@@ -163,7 +123,7 @@ _TABLES = (
     ),
     _nodes(
         "aquifers",
-        "Groundwater stores, whose level and salinity carry over between periods.",
+        "Groundwater stores, whose level and salinity carry over. Pipes may fill them.",
         replace(_initial("storativity_area", "MCM/m", "Water per metre of level"), open_low=True),
         _signed("level_initial", "m", "Level before the first period", required=True, varies=False),
         _SALINITY_INITIAL,
@@ -173,6 +133,9 @@ _TABLES = (
         _signed("level_final_min", "m", "Lowest level at the very end", default=nan, varies=False),
         _net("recharge", "Water that seeps in during a period, or out if negative"),
         Column("recharge_salinity", "mg/L", "Salinity of the recharge"),
+        Column(
+            "spill_max", "MCM", "Most spill in a period", open_high=False, accrues=True, since=2
+        ),
         _signed("levy_base", "$/m³", "Pumping levy at level 0"),
         _signed("levy_slope", "$/m³/m", "Change of the levy with the level at a period's end"),
         *_SALINITY,
@@ -198,6 +161,15 @@ _TABLES = (
         ordered=(("removal_min", "removal_max"), _FLOW_ORDER),
     ),
     _nodes(
+        "treatments",
+        "Works that mix what arrives and pass on a share of it, cleaner. That is their supply.",
+        _share("recovery", "Share of the arrivals that it passes on", default=1.0, open_low=True),
+        _REMOVAL,
+        *SUPPLY_COLUMNS,
+        ordered=(_FLOW_ORDER,),
+        since=2,
+    ),
+    _nodes(
         "reservoirs",
         "Surface stores, which pipes may fill and drain. The plan chooses their spill.",
         _initial("volume_initial", "MCM", "Volume before the first period"),
@@ -210,6 +182,7 @@ _TABLES = (
         _net("inflow", "Natural inflow in a period; a negative one counts as evaporation"),
         Column("inflow_salinity", "mg/L", "Salinity of the inflow"),
         Column("evaporation", "MCM", "Water lost in a period; it takes no salt", accrues=True),
+        _share("evaporation_rate", "Share of a period's first volume that evaporates too"),
         _amount(_maximum("spill_max", "MCM", "Most spill in a period")),
         *_SALINITY,
         ordered=(("volume_min", "volume_max"), ("volume_final_min", "volume_max"), _SALINITY_ORDER),
@@ -221,11 +194,24 @@ _TABLES = (
         Column("demand", "MCM", "Water wanted in a period", required=True, accrues=True),
         Column("shortage_cost", "$/m³", "Cost of unmet demand; blank: meet it all", default=nan),
         *_SALINITY,
+        Column("return_to", "", "Id of the node that its used water reaches", "name", since=2),
+        _share("return_fraction", "Share of what it takes that returns, in the same period"),
+        Column("salinity_added", "mg/L", "Salinity that use adds to the returned water", since=2),
         ordered=(_SALINITY_ORDER,),
+    ),
+    _nodes(
+        "outlets",
+        "Ends of the system, such as the sea or a buyer. They take whatever arrives.",
+        Column("flow_min", "MCM", "Least that arrives in a period", accrues=True),
+        _amount(_maximum("flow_max", "MCM", "Most that arrives in a period")),
+        _signed("unit_cost", "$/m³", "Cost of the water that arrives; negative for an income"),
+        *_SALINITY,
+        ordered=(_FLOW_ORDER, _SALINITY_ORDER),
+        since=2,
     ),
     _table(
         "pipes",
-        "One-way links. They may run in parallel and form loops, but never enter a supply.",
+        "Links, also in parallel or in loops. None enters a source or plant, or leaves an outlet.",
         _ID,
         _name("from", "Id of the node that the water leaves"),
         _name("to", "Id of the node that the water reaches"),
@@ -233,8 +219,50 @@ _TABLES = (
         _amount(_maximum("flow_max", "MCM", "Most flow in a period")),
         _signed("unit_cost", "$/m³", "Cost of the water that enters"),
         Column("friction_cost", "M$/MCM^2.852", "Factor w of the cost w × flow^2.852"),
-        Column("loss", "fraction", "Share of the flow that never arrives", high=1),
+        _signed(
+            "loss",
+            "fraction",
+            "Share that never arrives; negative for a gain",
+            high=1,
+            negative_since=2,
+        ),
+        Column(
+            "two_way",
+            "",
+            "Whether it may run either way; a flow back is negative",
+            "flag",
+            high=1,
+            open_high=False,
+            varies=False,
+            since=2,
+        ),
         ordered=(_FLOW_ORDER,),
+    ),
+    _table(
+        "rules",
+        "Limits on sums. Rows with one id are one sum; the first holds `over` and what follows.",
+        _name("id", "Name of the rule, unlike that of any node or pipe"),
+        _name("of", "Id of a node or pipe"),
+        replace(_name("quantity", "What is summed"), choices=tuple(QUANTITIES)),
+        _signed("weight", "", "Factor of this row's quantity", default=1.0, varies=False),
+        Column("over", "", "What each sum spans", "name", choices=("period", "year", "horizon")),
+        Column("min", "MCM", "Least sum (m, for levels)", default=-inf, low=-inf, accrues=True),
+        _signed("max", "MCM", "Largest sum", default=inf, open_high=False, accrues=True),
+        Column(
+            "below_cost", "$/m³", "Price of each unit below min; blank: none may be", default=nan
+        ),
+        Column(
+            "above_cost", "$/m³", "Price of each unit above max; blank: none may be", default=nan
+        ),
+        ordered=(("min", "max"),),
+        since=2,
+    ),
+    _table(
+        "constituents",
+        "What the water carries beside salinity, such as boron or nitrate.",
+        _name("name", "Its name, which stands for `salinity` in its own columns"),
+        Column("unit", "", "Unit of its concentrations: mg/L if blank", "name"),
+        since=2,
     ),
     _table(
         "periods",
@@ -265,16 +293,9 @@ _TABLES = (
     ),
 )
 TABLES = {table.name: table for table in _TABLES}
-SUPPLY_TABLES = ("sources", "aquifers", "plants")
-NODE_TABLES = (*SUPPLY_TABLES, "reservoirs", "junctions", "zones")
-ID_TABLES = (*NODE_TABLES, "pipes")
 #: Parts of format 2 that this release refuses, since ignoring them would change the answer.
-NOT_MODELLED_TABLES = ("constituents", "treatments", "outlets", "rules", "projects")
-NOT_MODELLED = {
-    "pipes": ("two_way",),
-    "zones": ("return_to", "return_fraction", "salinity_added"),
-    "scenarios": ("probability",),
-}
+NOT_MODELLED_TABLES = ("projects",)
+NOT_MODELLED = {"scenarios": ("probability",)}
 
 _SETTINGS = (
     Column("name", "", "Title of the case in results", "note"),
@@ -288,3 +309,33 @@ _SETTINGS = (
     Column("encoding", "", "Code page of CSV files that are not Unicode, such as cp1255", "name"),
 )
 SETTINGS = {column.name: column for column in _SETTINGS}
+
+
+def _twin(column: Column, constituent: str) -> Column:
+    name = column.name.replace(SALINITY, constituent)
+    return replace(column, name=name, constituent=constituent, open_low=False, since=2)
+
+
+def _with_twins(table: Table, constituents: tuple[str, ...]) -> Table:
+    originals = [column for name, column in table.columns.items() if SALINITY in name]
+    # The plan chooses a plant's removal of salt, but that of all else is fixed.
+    originals += [_REMOVAL] if table.name == "plants" else []
+    twins = [_twin(column, constituent) for constituent in constituents for column in originals]
+    limited = constituents if _SALINITY_ORDER in table.ordered else ()
+    return replace(
+        table,
+        columns=table.columns | {t.name: t for t in twins if t.name not in table.columns},
+        ordered=(*table.ordered, *((f"{name}_min", f"{name}_max") for name in limited)),
+        constituents=constituents,
+    )
+
+
+@lru_cache(maxsize=32)
+def tables_with(constituents: tuple[str, ...]) -> dict[str, Table]:
+    """The tables of a case that has these constituents beside salinity."""
+    return {name: _with_twins(table, constituents) for name, table in TABLES.items()}
+
+
+def twin_names(constituent: str) -> list[str]:
+    names = dict.fromkeys(name for table in _TABLES for name in table.columns if SALINITY in name)
+    return [name.replace(SALINITY, constituent) for name in names]

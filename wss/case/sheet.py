@@ -36,7 +36,7 @@ class Sheet:
 
     def texts(self, cells: Cells, header: str, column: Column, problems: Problems) -> list[str]:
         """A column as text, with "" for a blank or faulty cell."""
-        if are_plain_names(cells):
+        if not column.choices and are_plain_names(cells):
             return list(cells)
         texts = [""] * len(cells)
         sound: set[str] = {""}
@@ -56,7 +56,7 @@ class Sheet:
         values = None if column.in_percent else self._plain_numbers(cells)
         if values is not None:
             sound = column.allows(values) & ((np.abs(values) <= MAX_NUMBER) | np.isinf(values))
-            if column.type == "integer":
+            if column.type in ("integer", "flag"):
                 sound &= values == np.floor(values)
             if (sound | np.isnan(values)).all():
                 return values

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wss.case import dates
 from wss.case.cells import is_blank, trim
@@ -45,6 +46,7 @@ class Parsed:
     header_row: int | None = None
     headers: dict[Key, str] = field(default_factory=dict)
     units: dict[Key, str] = field(default_factory=dict)
+    given_as_rates: set[Key] = field(default_factory=set)
     own_columns: list[str] = field(default_factory=list)
 
     def blank(self, key: Key, index: int) -> bool:
@@ -80,17 +82,27 @@ class Parsed:
         # A pickle from an earlier release lacks the later fields.
         vars(self).update(vars(Parsed(state["schema"], "", [])) | state)
 
+    def settled(self) -> Parsed:
+        """The table without what only the checks need."""
+        name = self.schema.name
+        return Parsed(
+            self.schema, name, self.rows, self.text, self.numbers, self.series, self.rates
+        )
+
     def sheet(self) -> Sheet:
-        columns = self.columns()
+        """Without empty columns, which may be those of a constituent that is dropped."""
+        empty = [name for name in self.schema.columns if not self.holds(name)]
+        columns = {name: cells for name, cells in self.columns().items() if name not in empty}
         rows = range(1, len(self.rows) + 1)
         return Sheet(self.schema.name, list(columns), list(columns.values()), rows)
 
 
 class Ids:
-    """The table and position of each node and pipe."""
+    """The table and row of each node and pipe, and the first row of each rule."""
 
     def __init__(self, tables: dict[str, Parsed]) -> None:
         self.schemas = {name: tables[name].schema for name in ID_TABLES}
+        self.constituents = self.schemas["pipes"].constituents
         self.places: dict[str, tuple[str, int]] = {}
         for name in ID_TABLES:
             for index, id in enumerate(tables[name].text["id"]):
@@ -131,11 +143,11 @@ def find_series(header: str, ids: Ids) -> tuple[str, Column]:
     id = ids.in_header(trim(name))
     if id is None:
         mend = ids.names.suggest(name, "add it to its table, or remove this column")
-        slip = is_like_a_model_column(rest) or ids.names.closest(name, 0.8)
+        slip = is_like_a_model_column(rest, ids.constituents) or ids.names.closest(name, 0.8)
         raise (LookupError if slip else OwnColumn)(f'no node or pipe has the id "{name}"; {mend}')
     table = ids.schema(id)
     column = find_column(rest, table)
-    if column.is_text or column.name in ("x", "y"):
+    if column.is_text or column.name in ("x", "y", "weight"):
         raise LookupError(f"{column.name} can only be set in the {table.name} table")
     return id, column
 
@@ -152,6 +164,8 @@ def _identify(
             raise
         return column.name, column
     id, column = find_series(header, ids)
+    if column.type == "flag":
+        raise LookupError(f"{column.name} can only be set in the {ids.places[id][0]} table")
     if not column.varies and schema.name == "periods":
         raise LookupError(
             f"{column.name} cannot vary by period; set it in the {ids.places[id][0]} table"
@@ -164,7 +178,7 @@ def _refuse_series_without_dot(name: str, ids: Ids) -> None:
     cuts = [(name[:i].strip("_"), name[i + 1 :]) for i, c in enumerate(name) if not c.isalnum()]
     for first, second in [(name, ""), *cuts[:20]]:
         id = ids.in_header(first) or ids.in_header(second)
-        if id or is_like_a_model_column(second):
+        if id or is_like_a_model_column(second, ids.constituents):
             raise LookupError(
                 "write it as <id>.<column>, such as town.demand. "
                 "(If it is your own, start its name with _.)"
@@ -251,6 +265,26 @@ def _usual_form(key: str, value: str) -> str:
             return order
         raise LookupError("write dmy if the day comes first, or mdy if the month does")
     return value
+
+
+def first_rows(table: Parsed) -> list[int]:
+    """The row of each node or pipe, or the first of each rule."""
+    if table.schema.name != "rules":
+        return list(range(len(table.rows)))
+    return sorted({id: i for i, id in reversed(list(enumerate(table.text["id"])))}.values())
+
+
+def gives_any(tables: dict[str, Parsed], name: str, column: str) -> NDArray[np.bool_]:
+    """For each row of a table, whether a column is above 0 in any period or scenario."""
+    own = tables[name].numbers[column]
+    found = own > 0
+    for table in (tables["periods"], tables["scenarios"]):
+        series = {id: values for (id, c), values in table.series.items() if c == column}
+        for i, id in enumerate(tables[name].text["id"]) if series else ():
+            if (values := series.get(id)) is not None:
+                replaced = table.schema.name == "periods" and not np.isnan(values).any()
+                found[i] = (values > 0).any() or (found[i] and not replaced)
+    return found
 
 
 def all_numbers(tables: dict[str, Parsed], ids: Ids) -> Iterator[tuple[Column, Floats]]:

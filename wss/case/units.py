@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -35,10 +36,12 @@ class Conversion(NamedTuple):
 class Units:
     volume: str = "MCM"
     money: str = "M$"
+    concentrations: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
-    def of_settings(cls, settings: dict[str, str]) -> Units:
-        return cls(settings.get("volume_unit", cls.volume), settings.get("money_unit", cls.money))
+    def of_settings(cls, settings: dict[str, str], concentrations: Mapping[str, str]) -> Units:
+        volume = settings.get("volume_unit", cls.volume)
+        return cls(volume, settings.get("money_unit", cls.money), concentrations)
 
     @property
     def cash(self) -> Money:
@@ -51,10 +54,11 @@ class Units:
         return f"{self.money}/{self.volume}"
 
     def of(self, column: Column) -> str:
-        """The schema gives each column's unit for a case in MCM and M$."""
+        """The schema gives each column's unit for a case in MCM, M$ and mg/L."""
         return {
             "MCM": self.volume,
             "MCM/m": f"{self.volume}/m",
+            "mg/L": self.concentrations.get(column.constituent, "mg/L"),
             "M$": self.money,
             "$/m³": self.price,
             "$/m³/m": f"{self.price}/m",

@@ -12,12 +12,14 @@ if TYPE_CHECKING:
 
     from wss.case import Case
 
-_TABLES = ("sources", "aquifers", "plants", "reservoirs", "junctions", "zones", "pipes")
 _MOST_COLUMNS = 30
 
 
 def _sizes(case: "Case") -> str:
-    counts = [(len(case.ids(table)), table[:-1]) for table in _TABLES]
+    from wss.case.schema import ID_TABLES
+
+    counts = [(len(case.ids(table)), table[:-1]) for table in ID_TABLES]
+    counts += [(len(case.constituents) - 1, "further constituent")]
     counts += [(len(case.periods), "period"), (len(case.scenario_names), "scenario")]
     return ", ".join(common.counted(count, noun) for count, noun in counts if count)
 

@@ -12,14 +12,14 @@ from wss.case.sheet import Sheet
 
 # The separator that stands for a workbook, whose text cells may hold numbers too.
 WORKBOOK = ""
-_MODEL_COLUMNS = model_columns()
 
 
 def _holds_numbers(name: str, table: Table) -> bool:
-    if name in table.columns:
-        return not table.columns[name].is_text
+    if name in table.folded:
+        return not table.folded[name].is_text
     # The user's own columns may come from anywhere, so they prove nothing.
-    return table.series and name.rpartition(".")[2] in _MODEL_COLUMNS and "." in name
+    _, dot, column = name.rpartition(".")
+    return table.series and bool(dot) and column in model_columns(table.constituents)
 
 
 def _number_texts(sheet: Sheet, table: Table) -> set[str]:

@@ -13,11 +13,19 @@ SERIES = (
     "<id>.<column>, such as town.demand: that column's value in each row's period. "
     "Add as many as you need."
 )
+TWINS = (
+    "Each column with the word `salinity` has a twin for each constituent, such as `boron`, "
+    "`boron_max` or `feed_boron`. Plants also take a fixed `boron_removal` (0)."
+)
 
 
 def describe(column: Column) -> dict[str, str]:
     if column.required:
         default = "required"
+    elif column.choices:
+        default = column.choices[0]
+    elif column.type == "flag":
+        default = "no"
     elif column.all_or_none:
         default = f"{'1' if column.is_text else '0'}, if all are"
     elif column.is_text or column.default != column.default:
@@ -26,11 +34,12 @@ def describe(column: Column) -> dict[str, str]:
         default = column.default
     else:
         default = "no limit" if math.isinf(column.default) else f"{column.default:g}"
+    words = ("yes", "no") if column.type == "flag" else column.choices
     return {
         "column": column.name,
         "unit": column.unit,
         "if blank": default,
-        "values": "text" if column.is_text else column.range,
+        "values": ", ".join(words) or ("text" if column.is_text else column.range),
         "meaning": column.meaning,
     }
 
@@ -47,6 +56,8 @@ def guide_table() -> pd.DataFrame:
         rows.append({"table": name, "meaning": table.meaning})
         columns = SETTINGS if name == "settings" else table.columns
         rows += [{"table": name} | describe(column) for column in columns.values()]
+        if name == "constituents":
+            rows.append({"table": name, "meaning": TWINS})
         if table.series:
             rows.append({"table": name, "column": "<id>.<column>", "meaning": SERIES})
     return pd.DataFrame(rows, columns=["table", "column", "unit", "if blank", "values", "meaning"])
@@ -77,6 +88,8 @@ def guide_markdown() -> str:
         if name == "settings":
             meaning += " Its columns are `key` and `value`."
             rows = [{"key": row.pop("column")} | row for row in rows]
+        elif name == "constituents":
+            meaning += f" {TWINS}"
         elif table.series:
             meaning += " It takes any number of `<id>.<column>` columns, such as `town.demand`."
         parts += [f"### {name}", meaning, _markdown(rows)]

@@ -11,7 +11,7 @@ from wss.case.problems import fold, nearest
 from wss.case.schema import TABLES, Table
 from wss.case.sheet import Sheet
 from wss.files.grid import CASE_LIMITS
-from wss.files.source import TEXT_SUFFIXES, Source, is_workbook, table_files, workbooks_in
+from wss.files.source import TEXT_SUFFIXES, Source, holds_tables, is_workbook, workbooks_in
 
 PathLike = str | os.PathLike[str]
 
@@ -25,7 +25,7 @@ def locate(given: PathLike, what: str, tables: dict[str, Table]) -> Path:
         hint = f"; did you mean {path.with_name(near)}?" if near else ""
         raise FileNotFoundError(f"there is no {what} at {path}: it does not exist{hint}")
     if path.is_dir():
-        books = [] if table_files(path, tables) else workbooks_in(path)
+        books = [] if holds_tables(path, tables) else workbooks_in(path)
         if "zones" in tables:
             books = [book for book in books if book.name != "results.xlsx"]
         return books[0] if len(books) == 1 and fold(books[0].stem) not in tables else path
@@ -47,7 +47,7 @@ def read_case(path: PathLike) -> Case:
     path = locate(path, "case", TABLES)
     source = Source(TABLES, CASE_LIMITS, strict=True)
     source.read(path)
-    if not source.sheets and not source.unread & TABLES.keys():
+    if not {*source.sheets, *source.unread} & (TABLES.keys() - {"rules"}):
         mend = "it holds no table of a case, such as zones or pipes; `wss new` writes a template"
         if path.is_dir() and (books := workbooks_in(path)):
             mend = f"it holds no CSV tables; if the case is a workbook, name it, as in {books[0]}"

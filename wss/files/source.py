@@ -9,7 +9,7 @@ from pathlib import Path
 
 from wss.case.headers import column_name
 from wss.case.problems import Names, Problems, did_you_mean, fold
-from wss.case.schema import NOT_MODELLED_TABLES, TABLES, Table
+from wss.case.schema import MAX_CONSTITUENTS, NOT_MODELLED_TABLES, TABLES, Table, tables_with
 from wss.case.sheet import Sheet
 from wss.files import encoding
 from wss.files.atomic import recover
@@ -36,6 +36,11 @@ def table_files(folder: Path, names: Mapping[str, Table] = TABLES) -> list[Path]
     """The text files in a folder that are named as one of the tables."""
     files = sorted(folder.iterdir()) if folder.is_dir() else []
     return [f for f in files if f.suffix.lower() in TEXT_SUFFIXES and fold(f.stem) in names]
+
+
+def holds_tables(folder: Path, names: Mapping[str, Table] = TABLES) -> bool:
+    """Whether it has any of the tables. Results have a rules.csv too, so that alone is none."""
+    return any(fold(file.stem) != "rules" for file in table_files(folder, names))
 
 
 def workbooks_in(folder: Path) -> list[Path]:
@@ -67,7 +72,15 @@ class Source:
             self._read_folder(path)
         else:
             self._read_workbook(path)
-        settle_decimals([(s, self.tables[n], self._separators[n]) for n, s in self.sheets.items()])
+        tables = self._with_twins()
+        settle_decimals([(s, tables[n], self._separators[n]) for n, s in self.sheets.items()])
+
+    def _with_twins(self) -> Mapping[str, Table]:
+        if (sheet := self.sheets.get("constituents")) is None:
+            return self.tables
+        cells = dict(zip(map(column_name, sheet.headers), sheet.columns, strict=True))
+        names = [str(name).strip() for name in cells.get("name", ())[:MAX_CONSTITUENTS] if name]
+        return tables_with(tuple(names))
 
     def _fail(self, name: str, file: str, error: FileError | OSError) -> None:
         if isinstance(error, OSError):
@@ -182,13 +195,13 @@ class Source:
                 self._fail(name, file.name, error)
         if len(pages) > 1:
             for name in legacy.keys() & self.sheets.keys():
-                self._refuse_doubtful_names(self.sheets[name], self.tables[name], pages)
+                self._refuse_doubtful_names(self.sheets[name], self._with_twins()[name], pages)
 
     def _refuse_doubtful_names(self, sheet: Sheet, table: Table, pages: list[str]) -> None:
         """A doubtful code page does no harm in a title, a note or the user's own column."""
         for header, cells in zip(sheet.headers, sheet.columns, strict=True):
             name = column_name(header)
-            if name == "note" or not (name in table.columns or "." in name):
+            if name == "note" or not (name in table.folded or "." in name):
                 continue
             for row, cell in zip((sheet.header_row, *sheet.rows), (header, *cells), strict=True):
                 if cell and (mend := encoding.doubt(cell, pages)):

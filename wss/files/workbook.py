@@ -29,7 +29,7 @@ from wss.files.grid import HEADER_SEARCH_ROWS, FileError, Limits, Row, over_limi
 
 _SHEET_ROWS, _SHEET_COLUMNS = 1_048_576, 16_384
 _MAX_PARTS = 10_000
-_TEXT_HEADERS = ("id", "from", "to", "season", "month", "scenario")
+_TEXT_HEADERS = ("id", "from", "to", "of", "return_to", "season", "month", "scenario")
 _PADDED = re.compile(r"(0+)(?:\.(0+))?")
 _FORMULA_TAG = re.compile(rb"<(?:\w+:)?f[ >/]")
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3}\d{1,7}:[A-Z]{1,3}\d{1,7})"')

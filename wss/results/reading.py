@@ -112,6 +112,7 @@ def read_plan(
     """Read the decisions in a results folder or workbook, and recompute all else from them.
 
     It needs each pipe's flow, each plant's removal and each reservoir's spill, in any row order.
+    An aquifer's spill is 0 unless it is given.
     Raises `CaseError` with every mistake.
     """
     from wss.plan import simulate
@@ -123,8 +124,11 @@ def read_plan(
     decisions = _decisions(case, path)
     if path.is_dir():
         _refuse_edited_workbook(case, path, decisions)
-    flow, removal, spill = decisions
-    return simulate(case, flow, removal, spill, extra_cost=extra_cost, constraints=constraints)
+    flow, removal, spill, aquifer_spill = decisions
+    more: dict[str, Any] = {"aquifer_spill": aquifer_spill} if aquifer_spill.any() else {}
+    return simulate(
+        case, flow, removal, spill, extra_cost=extra_cost, constraints=constraints, **more
+    )
 
 
 def _refuse_edited_workbook(case: Case, folder: Path, decisions: list[Floats]) -> None:
@@ -143,7 +147,9 @@ def _decisions(case: Case, path: Path) -> list[Floats]:
     names = (*nodes, *case.ids("pipes"), *(season for _, season in case.periods))
     wanted = {"flows": [(_FLOW, "pipes")], "nodes": [(_REMOVAL, "plants"), (_SPILL, "reservoirs")]}
     needed = [name for name, parts in wanted.items() if any(case.ids(t) for _, t in parts)]
-    source = Source({name: _TABLES[name] for name in needed}, PLAN_LIMITS, False, names)
+    # In format 1 no aquifer spills, so a table that is not needed is not even read.
+    read = [*needed, "nodes"] if case.format > 1 and case.ids("aquifers") else needed
+    source = Source({name: _TABLES[name] for name in read}, PLAN_LIMITS, False, names)
     source.read(path)
     decisions = []
     for name, parts in wanted.items():
@@ -159,5 +165,9 @@ def _decisions(case: Case, path: Path) -> list[Floats]:
         for column, table in parts:
             empty = np.zeros((len(case.periods), 0))
             decisions.append(rows.values(column, case.ids(table)) if rows else empty)
+    # The nodes came last.
+    aquifers = case.ids("aquifers")
+    none = np.zeros((len(case.periods), len(aquifers)))
+    decisions.append(rows.values(_SPILL, aquifers, optional=True) if rows else none)
     source.problems.raise_any()
     return decisions

@@ -157,10 +157,10 @@ class PlanRows:
             * factor
         )
 
-    def values(self, column: Column, ids: Sequence[str]) -> Floats:
-        """An array (periods, ids), with 0 for a blank cell."""
+    def values(self, column: Column, ids: Sequence[str], optional: bool = False) -> Floats:
+        """An array (periods, ids), with 0 for a blank cell, and if `optional` for a missing one."""
         rows = self.index[:, [self.positions[id] for id in ids]]
-        if not ids or not self._has(column.name):
+        if not ids or (optional and column.name not in self.cells) or not self._has(column.name):
             return np.zeros(rows.shape)
         values, file = self._numbers(column)[rows], self.sheet.file
         for k in np.flatnonzero(np.isnan(values).any(axis=0)).tolist():
@@ -169,7 +169,7 @@ class PlanRows:
                 if is_blank(self.cells[column.name][i]):
                     mend = f'the plan needs the {column.name} of "{ids[k]}"; fill it in'
                     self.problems.add(file, self.sheet.rows[i], column.name, "", mend)
-            if self.sound and (missing := np.flatnonzero(rows[:, k] < 0).tolist()):
+            if self.sound and not optional and (missing := np.flatnonzero(rows[:, k] < 0).tolist()):
                 year, season = self.case.periods[missing[0]]
                 more = f" and {len(missing) - 1} more periods" if len(missing) > 1 else ""
                 mend = f"it has no row for {year} {season}{more}; add its {column.name} there"

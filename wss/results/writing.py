@@ -39,6 +39,8 @@ def _refuse_overlap(case: Case, out: Path) -> None:
         raise NotADirectoryError(f"cannot write results to {out}: it is a file, not a folder")
     own = case.source is not None and case.source == out.resolve()
     tables = table_files(out, {name: TABLES[name] for name in ID_TABLES})
+    if (out / "flows.csv").exists():
+        tables = [file for file in tables if file.name != "rules.csv"]
     if own or {file.name for file in tables} - set(earlier_files(out)):
         raise ValueError(
             f"{out} holds {'the' if own else 'a'} case's own files; "
@@ -102,15 +104,15 @@ def write_results(
 ) -> None:
     """Write summary.json, flows.csv and nodes.csv to the folder `out`, all or nothing.
 
+    A case with rules gets rules.csv too.
     `tables` adds or replaces tables by name, `files` adds other files, `summary` adds fields to
     the summary, and `xlsx` adds one workbook of the summary and all tables. The files of an
     earlier run there are removed.
     """
     out, tables = Path(out).expanduser(), dict(tables or {})
     _refuse_overlap(plan.case, out)
-    main = {
-        name: tables[name] if name in tables else getattr(plan, name) for name in ("flows", "nodes")
-    }
+    names = ("flows", "nodes", "rules") if plan.case.ids("rules") else ("flows", "nodes")
+    main = {name: tables[name] if name in tables else getattr(plan, name) for name in names}
     tables = main | tables
     version = {"format": plan.case.format}
     record = _plain(version | plan.summary | version | dict(summary or {}))

@@ -165,7 +165,7 @@ def scenario(header, *values, **more):
         ({"junctions": [{"id": "aq"}]}, ("junctions", 1, "id"), "aquifers, row 1"),
         ({"junctions": [{"id": "a\x1b[0m"}]}, ("junctions", 1, "id"), "control"),
         (pipe(to="twon"), ("pipes", 3, "to"), 'mean "town"'),
-        (pipe(to="sea"), ("pipes", 3, "to"), "cannot enter a supply"),
+        (pipe(to="sea"), ("pipes", 3, "to"), "cannot enter a plant"),
         (pipe(to="p1"), ("pipes", 3, "to"), "is a pipe"),
         (pipe(**{"from": "town"}), ("pipes", 3, "to"), "where it starts"),
         ({"pipes": [PIPES[0] | {"to": "twon"}]}, ("pipes", 1, "to"), 'mean "town"'),

@@ -2,6 +2,7 @@ import json
 import os
 import shutil
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import openpyxl
@@ -191,3 +192,31 @@ def test_an_edited_workbook_is_not_passed_over(out):
     with pytest.raises(CaseError, match="another plan"):
         read_plan(CASE, out)
     assert read_plan(CASE, out / "results.xlsx").values("p1", "flow")[0] == 3
+
+
+def test_an_aquifers_spill_is_passed_on_only_if_there_is_any(out, monkeypatch):
+    def spill(table):
+        table.loc[table["id"] == "Müritz", "spill"] = ["", "0.5", "0"]
+        return table
+
+    monkeypatch.setattr("wss.plan.simulate", lambda *decisions, **more: more)
+    assert "aquifer_spill" not in read_plan(CASE, out)
+    edit(out / "nodes.csv", spill)
+    assert read_plan(CASE, out)["aquifer_spill"].tolist() == [[0], [0.5], [0]]
+    edit(out / "nodes.csv", lambda table: table[table["id"] != "Müritz"])
+    assert "aquifer_spill" not in read_plan(CASE, out)
+
+
+def test_results_with_rules_are_no_case(tmp_path):
+    case = CASE.replace(rules=[{"id": "cap", "of": "p1", "quantity": "flow", "max": 9}])
+    rules = pd.DataFrame({"id": ["cap"], "value": [3.5]})
+    plan = SimpleNamespace(case=case, summary={}, flows=PLAN.flows, nodes=PLAN.nodes, rules=rules)
+    write_results(plan, tmp_path)
+    assert pd.read_csv(tmp_path / "rules.csv").equals(rules)
+    assert read_summary(tmp_path)["format"] == 2
+    with pytest.raises(CaseError, match="no table of a case"):
+        read_case(tmp_path)
+    write_case(case, tmp_path / "case.xlsx")
+    assert read_case(tmp_path) == case
+    write_results(PLAN, tmp_path)
+    assert not (tmp_path / "rules.csv").exists()
