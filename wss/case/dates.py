@@ -68,10 +68,11 @@ def iso(moment: datetime) -> str:
 
 
 def from_iso(text: str) -> datetime | None:
-    if _ISO.match(text):
-        with suppress(ValueError):
-            return datetime.fromisoformat(text).replace(tzinfo=None)
-    return None
+    try:
+        moment = datetime.fromisoformat(text) if _ISO.match(text) else None
+    except ValueError:
+        return None
+    return moment.replace(tzinfo=None) if moment and moment.tzinfo else moment
 
 
 def _clock(text: str) -> tuple[str, timedelta]:

@@ -135,7 +135,8 @@ def _rows(text: str, separator: str, limits: Limits) -> list[Row]:
     try:
         for number, cells in enumerate(_reader(text, separator, True), 1):
             if "".join(cells).strip():
-                rows.append((number, list(map(_unprotect, cells)) if protected else cells))
+                # Unlike lists, tuples of text give the garbage collector no work.
+                rows.append((number, tuple(map(_unprotect, cells) if protected else cells)))
                 widest = max(widest, len(cells))
                 if widest > limits.columns:
                     raise over_limit("columns", limits.columns)

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
+from operator import itemgetter
 from typing import Any
 
 from wss.case.cells import CellError, is_blank, looks_numeric, to_text
@@ -91,11 +92,17 @@ def find_sheet(file: str, rows: list[Row], table: Table, problems: Problems) -> 
     for number, cells in body:
         if len(cells) > len(named) or len(named) < width:
             _refuse_strays(file, number, cells, headers, problems)
-    cut = (cells if len(cells) <= width else cells[:width] for _, cells in body)
-    grid = list(zip_longest(headers, *cut))
+    full = [
+        cells if len(cells) >= width else (*cells, *[None] * (width - len(cells)))
+        for _, cells in body
+    ]
     numbers = [number for number, _ in body]
     return Sheet(
-        file, [headers[i] for i in named], [grid[i][1:] for i in named], numbers, header_row
+        file,
+        [headers[i] for i in named],
+        [list(map(itemgetter(i), full)) for i in named],
+        numbers,
+        header_row,
     )
 
 
