@@ -27,6 +27,12 @@ _SAME_WORD = {
     "losses": "loss",
     "leakage": "loss",
     "limit": "max",
+    "upper": "max",
+    "lower": "min",
+    "sal": "salinity",
+    "vol": "volume",
+    "supply": "flow",
+    "penalty": "cost",
 }
 # What people call a column, in words that may also be part of a longer header.
 _LIKELY_MEANT = {
@@ -56,6 +62,8 @@ def column_name(header: str) -> str:
 
 
 def _words(name: str) -> frozenset[str]:
+    """The words that matter, each in one form, so that "maxflow" has those of flow_max."""
+    name = re.sub("^(max|min)(?!im)", r"\1_", re.sub("_per_.*|_bound$", "", name))
     return frozenset(_SAME_WORD.get(word, word) for word in re.findall(r"[^\W_]+", name))
 
 
@@ -102,13 +110,15 @@ def find_column(header: str, table: Table, present: Collection[str] = ()) -> Col
     # Beside the season, a column "Reason" is no slip.
     if slips and not all(table.folded[slip].is_text and slip in present for slip in slips):
         raise LookupError(f"{start}; {did_you_mean(slips)} ({_OWN}.)")
+    words = _words(name)
+    if words in ({"min"}, {"max"}):
+        raise LookupError(f"{start}; say what it limits, as flow_max does. ({_OWN}.)")
     if elsewhere := [home for slip in _slips(name, homes) for home in homes[slip]]:
         mend = f"it belongs to {', '.join(dict.fromkeys(elsewhere))}"
         if table.series:
             mend = "write it as <id>.<column>, such as town.demand"
         raise LookupError(f"{start}; {mend}. ({_OWN}.)")
     absent = [c for c in table.folded if c not in (*present, *_HARMLESS) and c in homes]
-    words = _words(name)
     meant = [column for column in absent if _words(column) <= words]
     if len(words) <= 2:
         meant += [c for word in sorted(words) for c in _LIKELY_MEANT.get(word, ()) if c in absent]
