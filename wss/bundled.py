@@ -16,7 +16,7 @@ def example_names() -> list[str]:
 
 
 def example_path(name: str) -> Path:
-    """The folder of a bundled case: "paper", "regional" or "onoff"."""
+    """The folder of a bundled case, such as "paper" or "regional"."""
     if name not in example_names():
         raise ValueError(f"there is no example {name!r}; choose from {', '.join(example_names())}")
     return _folder() / name

@@ -84,7 +84,7 @@ class Plan:
         return _restore, (self.case, self._outcome.decisions, *functions, self.run)
 
     def __repr__(self) -> str:
-        return f"<Plan: {self.summary['status']}, {self.cost:.6g} M$>"
+        return f"<Plan: {self.summary['status']}, {self.cost:.6g} {self.case.money_unit}>"
 
     @cached_property
     def _own(self) -> tuple[float, Floats]:
@@ -109,19 +109,22 @@ class Plan:
 
     @property
     def cost_breakdown(self) -> dict[str, float]:
-        """The cost by kind: conveyance, supply, running, levy, quality, shortage and extra."""
+        """The cost by kind: conveyance, supply, running, levy, quality, shortage, and so on."""
         totals: dict[str, float] = {}
         for term in self._outcome.terms:
             totals[term.name] = totals.get(term.name, 0) + float(term.amount.sum())
         return totals | ({"extra": self._own[0]} if self._own[0] else {})
 
+    def _columns(self, usual: tuple[str, ...]) -> tuple[str, ...]:
+        return *usual, *self.case.constituents[1:]
+
     def values(self, id: str, quantity: str) -> Floats:
         """One column of `flows` or `nodes` for one id, by period: `values("sea", "supply")`."""
         outcome, net = self._outcome, self._outcome.network
-        if id not in net.index:
+        if id not in net.index or self.case.kind(id) == "rule":
             raise ValueError(f"the case has no node or pipe {id!r}")
         row = net.index[id]
-        known = NODE_QUANTITIES if row < net.node_count else PIPE_QUANTITIES
+        known = self._columns(NODE_QUANTITIES if row < net.node_count else PIPE_QUANTITIES)
         if quantity not in known:
             raise ValueError(f"{id!r} has no quantity {quantity!r}; choose from {', '.join(known)}")
         if row < net.node_count:
@@ -132,16 +135,34 @@ class Plan:
     def flows(self) -> pd.DataFrame:
         """A row for each period and pipe: flow as it enters the pipe, salinity and cost."""
         outcome = self._outcome
-        columns = {name: outcome.pipe_column(name) for name in PIPE_QUANTITIES}
+        columns = {name: outcome.pipe_column(name) for name in self._columns(PIPE_QUANTITIES)}
         return outcome.table(outcome.network.pipe_ids, columns)
 
     @property
     def nodes(self) -> pd.DataFrame:
         """A row for each period and node. What does not apply to a node is NaN."""
         outcome, ids = self._outcome, self._outcome.network.node_ids
-        table = outcome.table(ids, {name: outcome.node_column(name) for name in NODE_QUANTITIES})
+        table = outcome.table(
+            ids, {name: outcome.node_column(name) for name in self._columns(NODE_QUANTITIES)}
+        )
         table.insert(3, "kind", [self.case.kind(name) for name in ids] * len(self.case.periods))
         return table
+
+    @property
+    def rules(self) -> pd.DataFrame:
+        """A row for each sum of each rule, in the period that ends it: value, limits and cost."""
+        return self._outcome.rule_table()
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """What the plan does that keeps the limits, but that a real system may not be able to."""
+        if not (pairs := self._outcome.both_ways()):
+            return ()
+        more = f", and so do {len(pairs) - 1:,} more pairs of nodes" if len(pairs) > 1 else ""
+        return (
+            'The plan sends water both ways at once between "{}" and "{}"'.format(*pairs[0])
+            + f"{more}. One main cannot do that: write it as one pipe, with two_way set to yes.",
+        )
 
     @property
     def violations(self) -> pd.DataFrame:
@@ -165,6 +186,7 @@ class Plan:
             "cost": self.cost,
             "max_violation": self.max_violation,
             "cost_breakdown": self.cost_breakdown,
+            "warnings": [*self.warnings],
         }
         if self.run is None:
             decisions = sum(values.size for values in self._outcome.decisions)
@@ -243,18 +265,21 @@ def simulate(
     removal: ArrayLike | None = None,
     spill: ArrayLike | None = None,
     *,
+    aquifer_spill: ArrayLike | None = None,
     extra_cost: CostFunction | None = None,
     constraints: Sequence[ConstraintFunction] = (),
 ) -> Plan:
     """Cost the given decisions, with a row for each period and a column for each id.
 
-    Columns follow the order of the pipes, plants and reservoirs tables. Spill defaults to none.
+    Columns follow the order of the pipes, plants, reservoirs and aquifers tables. Spill defaults
+    to none.
     """
     evaluator = make_evaluator(case, extra_cost, constraints)
     arrays = []
     for name, table, given in (
         ("flow", "pipes", flow),
         ("removal", "plants", removal),
+        ("aquifer_spill", "aquifers", aquifer_spill),
         ("spill", "reservoirs", spill),
     ):
         shape = len(case.periods), len(case.ids(table))
@@ -266,4 +291,11 @@ def simulate(
         if not np.isfinite(values).all():
             raise ValueError(f"{name} holds a value that is not a finite number")
         arrays.append(values.T)
-    return plan_of(evaluator, Decisions(*arrays))
+    flows, removals, underground, spills = arrays
+    spilling = evaluator.network.get("aquifers", "spill_max").any(axis=1)
+    if len(barred := np.flatnonzero(underground.any(axis=1) & ~spilling)):
+        name = case.ids("aquifers")[barred[0]]
+        raise ValueError(f'aquifer "{name}" spills, but has no spill_max; give it one, or no spill')
+    return plan_of(
+        evaluator, Decisions(flows, removals, np.vstack([underground[spilling], spills]))
+    )

@@ -40,7 +40,7 @@ def solve(
     The same seed gives the same plan, unless `time_limit` (seconds) cuts the run short. Ctrl-C
     ends the search and returns the best plan so far, with `run.stopped == "interrupted"`.
 
-    `evaluations` counts simulated plans, LPs and Ipopt iterations. `extra_cost(plan)` adds M$,
+    `evaluations` counts simulated plans, LPs and Ipopt iterations. `extra_cost(plan)` adds money,
     and each of `constraints` returns values that must be at most 0. `progress` is called with
     each improvement.
     """
@@ -103,10 +103,10 @@ def _refuse_endless_profit(tracker: Tracker) -> None:
     net = tracker.evaluator.network
     if tracker.best is None or tracker.bound is not None or not tracker.score.feasible:
         return
-    if (np.abs(tracker.best.flow) < FAR * net.volume / 2).all():
+    if not ((net.by_node("unit_cost") < 0).any() or (net.get("pipes", "unit_cost") < 0).any()):
         return
     usual = ceilings(tracker.evaluator)["flow"] + net.volume
-    if (endless := (np.abs(tracker.best.flow) > FAR * usual / 2).any(axis=1)).any():
+    if (endless := (np.abs(tracker.best.flow) > FAR * usual / 10).any(axis=1)).any():
         pipe = net.pipe_ids[endless.argmax()]
         raise ValueError(
             f'the cost has no floor: with a negative unit_cost, pipe "{pipe}" '

@@ -9,7 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from wss.model.build import build_program
+from wss.model.build import state_program, state_water
+from wss.model.builder import Form
+from wss.model.pq import with_source_shares
 from wss.model.relaxation import Relaxation
 from wss.options import validate_options
 from wss.plan import Plan, make_evaluator, outcome_of, plan_of
@@ -141,7 +143,8 @@ def prove(plan: Plan, *, time_limit: float = DEFAULT_SECONDS) -> Proof:
 
 def bound_cost(tracker: Tracker) -> float:
     """A floor on the cost of the tracker's case. The tracker gets the plans met on the way."""
-    program = build_program(tracker.evaluator)
+    transport = state_water(tracker.evaluator, Form.LEAN, ranged=True)
+    program = state_program(transport, tracker.evaluator).scaled()
     with suppress(NoWater):
         solve_relaxation(tracker, program)
     floor = -math.inf if tracker.bound is None else tracker.bound
@@ -150,11 +153,12 @@ def bound_cost(tracker: Tracker) -> float:
     known = tracker.score.cost / program.cost_unit if tracker.score.feasible else math.inf
     # SCIP's tolerances are not the simulator's, so its plan may need a last descent.
     budget = Budget(0.95 * tracker.seconds_left, parent=tracker)
-    x, bound = run_scip(program, Relaxation(program, tangents=20), budget, known)
+    traced = with_source_shares(program, transport, tracker.evaluator)
+    x, bound = run_scip(traced, Relaxation(traced, tangents=20), budget, known)
     tracker.interrupted |= budget.interrupted
     if x is not None:
         search = Search(tracker, program, np.random.default_rng(0))
-        x = np.clip(x, program.columns.low, program.columns.high)
+        x = np.clip(x[: program.size], program.columns.low, program.columns.high)
         if not search.offer(x).feasible:
             search.finish(search.moves.refine(x, 1e-3))
     return max(floor, bound * program.cost_unit)

@@ -2,25 +2,38 @@
 
 from __future__ import annotations
 
-import calendar
 import datetime
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
-import networkx as nx
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from wss.case.build import build
-from wss.case.checks import own_values
+from wss.case.checks import lengths, own_values
+from wss.case.constituents import declared
+from wss.case.editing import with_changes
+from wss.case.formats import needed_format
 from wss.case.problems import Problems, suggest
-from wss.case.schema import ID_TABLES, NODE_TABLES, TABLES
+from wss.case.rules import Rule, rules_of
+from wss.case.schema import ID_TABLES, NODE_TABLES, TABLES, Column
 from wss.case.sheet import Floats, Sheet, as_sheet
-from wss.case.tables import Ids, Parsed, find_series, periods_of, settings_of
+from wss.case.tables import (
+    Ids,
+    Parsed,
+    all_numbers,
+    first_rows,
+    periods_of,
+    settings_of,
+)
+from wss.case.timeline import ONLY_SEASON, Timeline
 from wss.case.units import Units
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 Rows: TypeAlias = pd.DataFrame | Iterable[Mapping[str, Any]] | None
 
@@ -34,6 +47,7 @@ class Case:
 
     _tables: dict[str, Parsed]
     _source: Path | None
+    _warnings: tuple[str, ...]
 
     def __init__(
         self,
@@ -48,17 +62,22 @@ class Case:
         periods: Rows = None,
         scenarios: Rows = None,
         settings: Rows | Mapping[str, Any] = None,
+        constituents: Rows = None,
+        treatments: Rows = None,
+        outlets: Rows = None,
+        rules: Rows = None,
     ) -> None:
-        nodes = sources, aquifers, plants, reservoirs, junctions, zones
-        given = zip(TABLES, (*nodes, pipes, periods, scenarios, settings), strict=True)
+        nodes = sources, aquifers, plants, treatments, reservoirs, junctions, zones, outlets
+        others = pipes, rules, constituents, periods, scenarios, settings
+        given = zip(TABLES, (*nodes, *others), strict=True)
         sheets = {name: as_sheet(name, rows) for name, rows in given if rows is not None}
-        vars(self).update(_tables=build(sheets, Problems()), _source=None)
+        vars(self).update(vars(from_sheets(sheets, Problems(), None)))
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError("a Case cannot be changed; use replace or with_values for a new one")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return from_tables, (self._tables, self._source)
+        return from_tables, (self._tables, self._source, self._warnings)
 
     def __eq__(self, other: object) -> bool:
         """Cases are equal if their tables are, wherever they were read from."""
@@ -93,20 +112,28 @@ class Case:
     @cached_property
     def periods(self) -> tuple[tuple[int, str], ...]:
         """The (year, season) of each period, in time order."""
-        return tuple(filter(None, periods_of(self._tables["periods"]))) or ((1, "1"),)
+        return tuple(filter(None, periods_of(self._tables["periods"]))) or ((1, ONLY_SEASON),)
 
     @cached_property
     def dates(self) -> tuple[datetime.date, ...] | None:
-        """The day on which each period starts, or None if the case has no calendar."""
-        months = {name.lower(): i for i, name in enumerate(calendar.month_abbr) if name}
-        if not all(year > 999 and season.lower() in months for year, season in self.periods):
+        """The day on which each period starts, or None if the case has no calendar.
+
+        They are datetimes if some period starts at another time than midnight.
+        """
+        if (starts := Timeline(self._tables["periods"]).starts) is None:
             return None
-        return tuple(datetime.date(year, months[s.lower()], 1) for year, s in self.periods)
+        timed = any(start.time() != datetime.time() for start in starts)
+        return tuple(starts if timed else (start.date() for start in starts))
+
+    @cached_property
+    def format(self) -> int:
+        """The oldest version of the case format that holds this case."""
+        return needed_format(self._tables, self._ids)
 
     @cached_property
     def _units(self) -> Units:
-        settings = settings_of(self._tables["settings"])
-        return Units(settings.get("volume_unit", "MCM"), settings.get("money_unit", "M$"))
+        concentrations = declared(self._tables["constituents"], Problems())
+        return Units.of_settings(settings_of(self._tables["settings"]), concentrations)
 
     @property
     def volume_unit(self) -> str:
@@ -123,27 +150,39 @@ class Case:
 
     def unit(self, table: str, column: str) -> str:
         """A column's unit in this case, which is "fraction" for a share and "" for none."""
-        return self._units.of(self._table(table).schema.columns[column])
+        unit = self._units.of(self._column(table, column))
+        # A rule may sum volumes or levels.
+        return "" if table == "rules" else unit
+
+    def varies(self, table: str, column: str) -> bool:
+        """Whether a column may have another value in each period."""
+        spec = self._column(table, column)
+        return spec.varies and not spec.is_text
+
+    def _column(self, table: str, name: str) -> Column:
+        columns = self._table(table).schema.columns
+        if name not in columns:
+            mend = suggest(name, columns, f"use one of {', '.join(columns)}")
+            raise ValueError(f"{table} have no column {name!r}; {mend}")
+        return columns[name]
 
     @property
     def constituents(self) -> tuple[str, ...]:
         """The names of what the water carries, salinity first."""
-        return ("salinity",)
+        return tuple(self._units.concentrations)
 
     @cached_property
     def has_quality(self) -> bool:
         """Whether the case gives any concentration, or any limit on one."""
         return any(
-            not np.isnan(values).all()
-            for table in self._tables.values()
-            for key, values in (*table.numbers.items(), *table.series.items())
-            if "salinity" in (key if isinstance(key, str) else key[1])
+            column.unit == "mg/L" and not np.isnan(values).all()
+            for column, values in all_numbers(self._tables, self._ids)
         )
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """What is odd about the case, or was left unread, without being a mistake."""
-        return ()
+        return self._warnings
 
     @cached_property
     def _ids(self) -> Ids:
@@ -159,13 +198,13 @@ class Case:
         return self._tables[name]
 
     def ids(self, table: str) -> tuple[str, ...]:
-        """The ids of a node table or of the pipes, in the table's order."""
+        """The ids of a node table, the pipes or the rules, each once and in the table's order."""
         if (table, "") not in self._memo:
-            self._memo[table, ""] = tuple(self._table(table, ID_TABLES).text["id"])
+            self._memo[table, ""] = tuple(dict.fromkeys(self._table(table, ID_TABLES).text["id"]))
         return self._memo[table, ""]
 
     def kind(self, id: str) -> str:
-        """One of source, aquifer, plant, reservoir, junction, zone and pipe."""
+        """The singular of its table's name, such as "aquifer", "pipe" or "rule"."""
         if id not in self._ids.places:
             mend = suggest(str(id), self._ids.places, "check its spelling")
             raise ValueError(f"the case has no node or pipe {id!r}; {mend}")
@@ -177,41 +216,75 @@ class Case:
         text = self._tables["pipes"].text
         return tuple(zip(text["from"], text["to"], strict=True))
 
+    @cached_property
+    def returns(self) -> tuple[tuple[str, str], ...]:
+        """The (zone, return_to) of each zone that names one."""
+        text = self._tables["zones"].text
+        return tuple(pair for pair in zip(text["id"], text["return_to"], strict=True) if pair[1])
+
+    @cached_property
+    def rules(self) -> tuple[Rule, ...]:
+        """Each rule's span and terms. Its limits and prices are in `values`."""
+        return rules_of(self._tables["rules"])
+
     def values(self, table: str, column: str) -> Floats:
         """A read-only array (periods, rows), with defaults and each period's values applied.
 
-        A blank shortage_cost, final minimum, x or y is NaN.
+        A blank shortage_cost, below_cost, above_cost, final minimum, x or y is NaN, and two_way
+        is 0 or 1. For the rules, there is a column for each id.
         """
         parsed = self._table(table, ID_TABLES)
         if column not in parsed.numbers:
             mend = suggest(column, parsed.numbers, f"use one of {', '.join(parsed.numbers)}")
             raise ValueError(f"{table} have no column of numbers {column!r}; {mend}")
         if (table, column) not in self._memo:
-            values = np.tile(own_values(parsed, column), (len(self.periods), 1))
-            for index, id in enumerate(self.ids(table)):
-                if (series := self._tables["periods"].series.get((id, column))) is not None:
+            spans = lengths(parsed, column, len(self.periods))
+            values = spans[:, None] * own_values(parsed, column)
+            for (id, name), series in self._tables["periods"].series.items():
+                owner, index = self._ids.places[id]
+                if (owner, name) == (table, column):
                     np.copyto(values[:, index], series, where=~np.isnan(series))
+            values = values.take(first_rows(parsed), axis=1) if table == "rules" else values
             values.flags.writeable = False
             self._memo[table, column] = values
         return self._memo[table, column]
 
     @cached_property
     def graph(self) -> nx.MultiDiGraph:
-        """The network, frozen. Nodes have a `kind`, and each edge's key is its pipe's id."""
+        """The network, frozen. Nodes have a `kind`, and edges a `kind` and `two_way`.
+
+        A "pipe" is one edge, from `from` to `to`, whose key is its id. A zone's "return" flow has
+        the key (zone, "return").
+        """
+        import networkx as nx
+
         graph = nx.MultiDiGraph()
         for table in NODE_TABLES:
             graph.add_nodes_from(self.ids(table), kind=TABLES[table].kind)
-        for id, (tail, head) in zip(self.ids("pipes"), self.pipe_ends, strict=True):
-            graph.add_edge(tail, head, key=id)
+        both = (self._tables["pipes"].numbers["two_way"] == 1).tolist()
+        for id, ends, two_way in zip(self.ids("pipes"), self.pipe_ends, both, strict=True):
+            graph.add_edge(*ends, key=id, kind="pipe", two_way=two_way)
+        for zone, node in self.returns:
+            graph.add_edge(zone, node, key=(zone, "return"), kind="return", two_way=False)
         return nx.freeze(graph)
 
     def table(self, name: str) -> pd.DataFrame:
-        """A copy of a table with all its columns. Blank numbers are NaN, blank text is ""."""
+        """A copy of a table with all its columns. Blank numbers are NaN, blank text is "".
+
+        Numbers are in the case's units. A rate stays one, under a header such as
+        "flow_max (per day)". The periods' optional columns are there only if they are filled.
+        """
         table = self._table(name)
         columns = table.columns()
         for column, texts in table.text.items():
             columns[column] = pd.Series(texts, dtype=str)
-        if "year" in columns:
+        if name == "pipes":
+            words = [{0: "no", 1: "yes"}.get(flag, "") for flag in columns["two_way"].tolist()]
+            columns["two_way"] = pd.Series(words, dtype=str)
+        if table.schema.series:
+            for column, spec in table.schema.columns.items():
+                if spec.since > 1 and not table.holds(column):
+                    del columns[column]
             columns["year"] = columns["year"].astype(np.int64)
         return pd.DataFrame(columns, copy=True)
 
@@ -221,7 +294,7 @@ class Case:
         for name, rows in tables.items():
             self._table(name)
             sheets[name] = as_sheet(name, [] if rows is None else rows)
-        return from_tables(build(sheets, Problems()), self._source)
+        return from_sheets(sheets, Problems(), self._source)
 
     def with_values(self, values: Mapping[str, ArrayLike | None]) -> Case:
         """A new case with other values: `{"town.demand": [4, 6], "sea.unit_cost": 0.5}`.
@@ -231,33 +304,11 @@ class Case:
         return self._edited(values, keep_scenarios=True)
 
     def _edited(self, values: Mapping[str, Any], keep_scenarios: bool) -> Case:
-        columns = {name: table.columns() for name, table in self._tables.items()}
+        problems = Problems()
+        sheets = with_changes(self._tables, values, self._units, problems)
         if not keep_scenarios:
-            del columns["scenarios"]
-        periods, problems = columns["periods"], Problems()
-        for header, given in values.items():
-            try:
-                id, column = find_series(header, self._ids)
-            except LookupError as error:
-                problems.add("values", None, header, None, str(error))
-                continue
-            cells = np.array([np.nan if given is None else given])
-            if cells.shape in ((1,), (1, 1)) and (cells.ndim == 1 or len(self.periods) == 1):
-                name, index = self._ids.places[id]
-                own = columns[name][column.name]
-                own = columns[name][column.name] = own if isinstance(own, list) else own.tolist()
-                own[index] = cells.item()
-                periods.pop(f"{id}.{column.name}", None)
-            elif cells.shape == (1, len(self.periods)):
-                periods[f"{id}.{column.name}"] = cells[0]
-            else:
-                mend = f"give one value, or one for each of the {len(self.periods)} periods"
-                problems.add("values", None, header, None, f"{mend}, not {cells.size}")
-        sheets = {
-            name: Sheet(name, list(c), list(c.values()), range(1, len(self._tables[name].rows) + 1))
-            for name, c in columns.items()
-        }
-        return from_tables(build(sheets, problems), self._source)
+            del sheets["scenarios"]
+        return from_sheets(sheets, problems, self._source)
 
     @property
     def scenario_names(self) -> tuple[str, ...]:
@@ -275,25 +326,49 @@ class Case:
         index: dict[Any, int] = {period: t for t, period in enumerate(self.periods)}
         when = np.array([index[period] for period in periods_of(table)])[rows]
         changes: dict[str, Any] = {}
+        positions = {id: k for owner in ID_TABLES for k, id in enumerate(self.ids(owner))}
         for (id, column), series in table.series.items():
-            owner, position = self._ids.places[id]
+            owner = self._ids.places[id][0]
             given = ~np.isnan(series[rows])
-            if given.any() and TABLES[owner].columns[column].varies:
-                changes[f"{id}.{column}"] = values = self.values(owner, column)[:, position].copy()
+            if given.any() and self.varies(owner, column):
+                values = self.values(owner, column)[:, positions[id]].copy()
+                changes[f"{id}.{column}"] = values
                 values[when[given]] = series[rows][given]
             elif given.any():
                 changes[f"{id}.{column}"] = series[rows][given][0]
         return self._edited(changes, keep_scenarios=False)
 
 
-def from_tables(tables: dict[str, Parsed], source: Path | None) -> Case:
+def from_sheets(
+    sheets: Mapping[str, Sheet],
+    problems: Problems,
+    source: Path | None,
+    unread: Collection[str] = (),
+) -> Case:
+    tables = build(sheets, problems, unread)
+    return from_tables(tables, source, tuple(dict.fromkeys(problems.warnings)))
+
+
+def from_tables(
+    tables: dict[str, Parsed], source: Path | None, warnings: tuple[str, ...] | None = None
+) -> Case:
+    if warnings is None:
+        # A pickle from before format 2, whose tables lack the later columns.
+        return from_sheets(
+            {name: table.sheet() for name, table in tables.items()}, Problems(), source
+        )
     case = Case.__new__(Case)
-    vars(case).update(_tables=tables, _source=source)
+    vars(case).update(_tables=tables, _source=source, _warnings=warnings)
     return case
 
 
 def _same(first: Parsed, second: Parsed) -> bool:
-    if first.text != second.text or first.series.keys() != second.series.keys():
+    if first.schema.name == "settings":
+        # The format only marks a file.
+        rows = [zip(*(t.text[c] for c in t.schema.columns), strict=True) for t in (first, second)]
+        mine, theirs = ({row for row in table if row[0] != "format"} for table in rows)
+        return mine == theirs
+    if first.text != second.text or first.columns().keys() != second.columns().keys():
         return False
     pairs = [(values, second.numbers[name]) for name, values in first.numbers.items()]
     pairs += [(values, second.series[key]) for key, values in first.series.items()]

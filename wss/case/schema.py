@@ -2,70 +2,24 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import lru_cache
 from math import inf, nan
-from typing import Any, Literal
+from typing import Any
 
-FORMAT = 1
-MAX_ROWS = 200_000
-MAX_PERIODS = 5_000
+from wss.case.columns import SALINITY, Column, Table
+
+#: Files are marked with the oldest format that holds them.
+FORMAT, NEWEST_FORMAT = 1, 2
+MAX_ROWS = 1_000_000
+MAX_PERIODS = 200_000
 # Periods × (nodes + pipes), which is the size of the model's arrays.
-MAX_ENTRIES = 5_000_000
+MAX_ENTRIES = 10_000_000
 # Solvers read larger numbers as infinite, and their powers overflow.
 MAX_NUMBER = 1e15
+MAX_CONSTITUENTS = 100
 MAX_NAME = 250
 MAX_NOTE = 30_000
-
-
-@dataclass(frozen=True)
-class Column:
-    """`default` is NaN where a blank means "none", or the name of the column to copy."""
-
-    name: str
-    unit: str
-    meaning: str
-    type: Literal["name", "note", "number", "integer"] = "number"
-    required: bool = False
-    default: float | str = 0.0
-    low: float = 0.0
-    high: float = inf
-    # Whether the range leaves out its ends. A closed end at infinity lets users write `inf`.
-    open_low: bool = False
-    open_high: bool = True
-    varies: bool = True
-
-    @property
-    def is_text(self) -> bool:
-        return self.type in ("name", "note")
-
-    def allows(self, value: Any) -> Any:
-        """Whether a number, or each of an array, is in range."""
-        above = value > self.low if self.open_low else value >= self.low
-        return above & (value < self.high if self.open_high else value <= self.high)
-
-    @property
-    def range(self) -> str:
-        ends = []
-        if self.low > -inf:
-            ends.append(f"{'above' if self.open_low else 'at least'} {self.low:g}")
-        if self.high < inf:
-            ends.append(f"{'below' if self.open_high else 'at most'} {self.high:g}")
-        return " and ".join(ends) or "any"
-
-
-@dataclass(frozen=True)
-class Table:
-    name: str
-    meaning: str
-    columns: dict[str, Column]
-    # Pairs of columns of which the first may not exceed the second.
-    ordered: tuple[tuple[str, str], ...] = ()
-    # Whether it also takes `<id>.<column>` columns.
-    series: bool = False
-
-    @property
-    def kind(self) -> str:
-        return self.name.removesuffix("s")
 
 
 def _name(name: str, meaning: str) -> Column:
@@ -84,6 +38,22 @@ def _initial(name: str, unit: str, meaning: str) -> Column:
     return Column(name, unit, meaning, required=True, varies=False)
 
 
+def _amount(column: Column) -> Column:
+    return replace(column, accrues=True)
+
+
+def _net(name: str, meaning: str) -> Column:
+    return _signed(name, "MCM", meaning, accrues=True, negative_since=2)
+
+
+def _quality(name: str, meaning: str, **more: Any) -> Column:
+    return Column(name, "mg/L", meaning, all_or_none=True, **more)
+
+
+def _share(name: str, meaning: str, **more: Any) -> Column:
+    return Column(name, "fraction", meaning, high=1, open_high=False, since=2, **more)
+
+
 def _table(name: str, meaning: str, *columns: Column, **more: Any) -> Table:
     note = Column("note", "", "Your own remark; the model ignores it", "note", varies=False)
     return Table(name, meaning, {column.name: column for column in (*columns, note)}, **more)
@@ -97,36 +67,63 @@ def _nodes(name: str, meaning: str, *columns: Column, **more: Any) -> Table:
 
 _ID = _name("id", "Name, unique over all nodes and pipes")
 _YEAR = Column(
-    "year", "", "Year, which sets the discount", "integer", True, high=9999, open_high=False
+    "year",
+    "",
+    "Year, which sets the discount; 2030/31 is 2030",
+    "integer",
+    True,
+    high=9999,
+    open_high=False,
 )
-_SEASON = _name("season", "Name of the period within its year")
-_SALINITY_INITIAL = _initial("salinity_initial", "mg/L", "Salinity before the first period")
+_WHEN = (
+    _YEAR,
+    Column("season", "", "Name of the period within its year", "name", all_or_none=True),
+    Column("month", "", "Month, by name or number, in place of season", "name", since=2),
+    Column("day", "", "Day of that month", "integer", default=nan, low=1, high=32, since=2),
+    Column("date", "", "Day on which it starts, in place of all the above", "name", since=2),
+)
+_SALINITY_INITIAL = _quality("salinity_initial", "Salinity before the first period", varies=False)
 _SALINITY = (
     Column("salinity_min", "mg/L", "Lowest salinity allowed"),
     _maximum("salinity_max", "mg/L", "Highest salinity allowed"),
 )
 SUPPLY_COLUMNS = (
-    Column("flow_min", "MCM", "Least supply in a period"),
-    _maximum("flow_max", "MCM", "Most supply in a period"),
+    Column("flow_min", "MCM", "Least supply in a period", accrues=True),
+    _amount(_maximum("flow_max", "MCM", "Most supply in a period")),
     replace(_maximum("total_max", "MCM", "Most supply over the whole horizon"), varies=False),
     _signed("unit_cost", "$/m³", "Cost of the water supplied"),
-    Column("running_min", "MCM", "Least supply in a period in which it runs at all"),
-    Column("running_cost", "M$", "Cost of each period in which it runs"),
+    Column("running_min", "MCM", "Least supply in a period in which it runs at all", accrues=True),
+    Column("running_cost", "M$", "Cost of each period in which it runs", accrues=True),
 )
+_REMOVAL = _share("salinity_removal", "Share of the salinity that it removes")
 _FLOW_ORDER = ("flow_min", "flow_max")
 _SALINITY_ORDER = ("salinity_min", "salinity_max")
+
+SUPPLY_TABLES = ("sources", "aquifers", "plants", "treatments")
+NODE_TABLES = (*SUPPLY_TABLES, "reservoirs", "junctions", "zones", "outlets")
+ID_TABLES = (*NODE_TABLES, "pipes", "rules")
+#: What a rule may sum, and the tables that have it.
+QUANTITIES = {
+    "flow": ("pipes",),
+    "supply": SUPPLY_TABLES,
+    "delivered": ("zones", "outlets"),
+    "shortage": ("zones",),
+    "level": ("aquifers",),
+    "volume": ("reservoirs",),
+    "spill": ("aquifers", "reservoirs"),
+}
 
 _TABLES = (
     _nodes(
         "sources",
         "Supplies of a given salinity, such as a river intake or an import.",
-        Column("salinity", "mg/L", "Salinity of its water", required=True),
+        _quality("salinity", "Salinity of its water"),
         *SUPPLY_COLUMNS,
         ordered=(_FLOW_ORDER,),
     ),
     _nodes(
         "aquifers",
-        "Groundwater stores, whose level and salinity carry over between periods.",
+        "Groundwater stores, whose level and salinity carry over. Pipes may fill them.",
         replace(_initial("storativity_area", "MCM/m", "Water per metre of level"), open_low=True),
         _signed("level_initial", "m", "Level before the first period", required=True, varies=False),
         _SALINITY_INITIAL,
@@ -134,8 +131,11 @@ _TABLES = (
         _signed("level_min", "m", "Lowest level at a period's end", default="level_bottom"),
         _signed("level_max", "m", "Highest level at a period's end", default=inf, open_high=False),
         _signed("level_final_min", "m", "Lowest level at the very end", default=nan, varies=False),
-        Column("recharge", "MCM", "Water that seeps in during a period"),
+        _net("recharge", "Water that seeps in during a period, or out if negative"),
         Column("recharge_salinity", "mg/L", "Salinity of the recharge"),
+        Column(
+            "spill_max", "MCM", "Most spill in a period", open_high=False, accrues=True, since=2
+        ),
         _signed("levy_base", "$/m³", "Pumping levy at level 0"),
         _signed("levy_slope", "$/m³/m", "Change of the levy with the level at a period's end"),
         *_SALINITY,
@@ -152,13 +152,22 @@ _TABLES = (
     _nodes(
         "plants",
         "Desalination plants. The plan chooses the share of salt that each removes.",
-        Column("feed_salinity", "mg/L", "Salinity before treatment", required=True, open_low=True),
+        _quality("feed_salinity", "Salinity before treatment", open_low=True),
         Column("removal_min", "fraction", "Least share of salt removed", required=True, high=1),
         Column("removal_max", "fraction", "Most share of salt removed", required=True, high=1),
         Column("quality_cost", "$/m³", "Cost of treatment to a salinity of 1 mg/L"),
         Column("quality_exponent", "", "How fast that cost falls as salinity rises", default=1.0),
         *SUPPLY_COLUMNS,
         ordered=(("removal_min", "removal_max"), _FLOW_ORDER),
+    ),
+    _nodes(
+        "treatments",
+        "Works that mix what arrives and pass on a share of it, cleaner. That is their supply.",
+        _share("recovery", "Share of the arrivals that it passes on", default=1.0, open_low=True),
+        _REMOVAL,
+        *SUPPLY_COLUMNS,
+        ordered=(_FLOW_ORDER,),
+        since=2,
     ),
     _nodes(
         "reservoirs",
@@ -170,10 +179,11 @@ _TABLES = (
         Column(
             "volume_final_min", "MCM", "Least volume at the very end", default=nan, varies=False
         ),
-        Column("inflow", "MCM", "Natural inflow in a period"),
+        _net("inflow", "Natural inflow in a period; a negative one counts as evaporation"),
         Column("inflow_salinity", "mg/L", "Salinity of the inflow"),
-        Column("evaporation", "MCM", "Water lost in a period; it takes no salt"),
-        _maximum("spill_max", "MCM", "Most spill in a period"),
+        Column("evaporation", "MCM", "Water lost in a period; it takes no salt", accrues=True),
+        _share("evaporation_rate", "Share of a period's first volume that evaporates too"),
+        _amount(_maximum("spill_max", "MCM", "Most spill in a period")),
         *_SALINITY,
         ordered=(("volume_min", "volume_max"), ("volume_final_min", "volume_max"), _SALINITY_ORDER),
     ),
@@ -181,37 +191,98 @@ _TABLES = (
     _nodes(
         "zones",
         "Consumers. A zone mixes what arrives, takes its demand and may pass the rest on.",
-        Column("demand", "MCM", "Water wanted in a period", required=True),
+        Column("demand", "MCM", "Water wanted in a period", required=True, accrues=True),
         Column("shortage_cost", "$/m³", "Cost of unmet demand; blank: meet it all", default=nan),
         *_SALINITY,
+        Column("return_to", "", "Id of the node that its used water reaches", "name", since=2),
+        _share("return_fraction", "Share of what it takes that returns, in the same period"),
+        Column("salinity_added", "mg/L", "Salinity that use adds to the returned water", since=2),
         ordered=(_SALINITY_ORDER,),
+    ),
+    _nodes(
+        "outlets",
+        "Ends of the system, such as the sea or a buyer. They take whatever arrives.",
+        Column("flow_min", "MCM", "Least that arrives in a period", accrues=True),
+        _amount(_maximum("flow_max", "MCM", "Most that arrives in a period")),
+        _signed("unit_cost", "$/m³", "Cost of the water that arrives; negative for an income"),
+        *_SALINITY,
+        ordered=(_FLOW_ORDER, _SALINITY_ORDER),
+        since=2,
     ),
     _table(
         "pipes",
-        "One-way links. They may run in parallel and form loops, but never enter a supply.",
+        "Links, also in parallel or in loops. None enters a source or plant, or leaves an outlet.",
         _ID,
         _name("from", "Id of the node that the water leaves"),
         _name("to", "Id of the node that the water reaches"),
-        Column("flow_min", "MCM", "Least flow in a period"),
-        _maximum("flow_max", "MCM", "Most flow in a period"),
+        Column("flow_min", "MCM", "Least flow in a period", accrues=True),
+        _amount(_maximum("flow_max", "MCM", "Most flow in a period")),
         _signed("unit_cost", "$/m³", "Cost of the water that enters"),
         Column("friction_cost", "M$/MCM^2.852", "Factor w of the cost w × flow^2.852"),
-        Column("loss", "fraction", "Share of the flow that never arrives", high=1),
+        _signed(
+            "loss",
+            "fraction",
+            "Share that never arrives; negative for a gain",
+            high=1,
+            negative_since=2,
+        ),
+        Column(
+            "two_way",
+            "",
+            "Whether it may run either way; a flow back is negative",
+            "flag",
+            high=1,
+            open_high=False,
+            varies=False,
+            since=2,
+        ),
         ordered=(_FLOW_ORDER,),
+    ),
+    _table(
+        "rules",
+        "Limits on sums. Rows with one id are one sum; the first holds `over` and what follows.",
+        _name("id", "Name of the rule, unlike that of any node or pipe"),
+        _name("of", "Id of a node or pipe"),
+        replace(_name("quantity", "What is summed"), choices=tuple(QUANTITIES)),
+        _signed("weight", "", "Factor of this row's quantity", default=1.0, varies=False),
+        Column("over", "", "What each sum spans", "name", choices=("period", "year", "horizon")),
+        Column("min", "MCM", "Least sum (m, for levels)", default=-inf, low=-inf, accrues=True),
+        _signed("max", "MCM", "Largest sum", default=inf, open_high=False, accrues=True),
+        Column(
+            "below_cost", "$/m³", "Price of each unit below min; blank: none may be", default=nan
+        ),
+        Column(
+            "above_cost", "$/m³", "Price of each unit above max; blank: none may be", default=nan
+        ),
+        ordered=(("min", "max"),),
+        since=2,
+    ),
+    _table(
+        "constituents",
+        "What the water carries beside salinity, such as boron or nitrate.",
+        _name("name", "Its name, which stands for `salinity` in its own columns"),
+        Column("unit", "", "Unit of its concentrations: mg/L if blank", "name"),
+        since=2,
     ),
     _table(
         "periods",
         "One row a period, in time order. Without rows there is one period.",
-        _YEAR,
-        _SEASON,
+        *_WHEN,
+        Column(
+            "days",
+            "days",
+            "Its length, by which rates are multiplied",
+            default=nan,
+            open_low=True,
+            since=2,
+        ),
         series=True,
     ),
     _table(
         "scenarios",
         "Other futures: values that replace the case's own in the periods listed.",
         _name("scenario", "Name of the scenario"),
-        _YEAR,
-        _SEASON,
+        *_WHEN,
         series=True,
     ),
     _table(
@@ -222,16 +293,49 @@ _TABLES = (
     ),
 )
 TABLES = {table.name: table for table in _TABLES}
-SUPPLY_TABLES = ("sources", "aquifers", "plants")
-NODE_TABLES = (*SUPPLY_TABLES, "reservoirs", "junctions", "zones")
-ID_TABLES = (*NODE_TABLES, "pipes")
+#: Parts of format 2 that this release refuses, since ignoring them would change the answer.
+NOT_MODELLED_TABLES = ("projects",)
+NOT_MODELLED = {"scenarios": ("probability",)}
 
 _SETTINGS = (
     Column("name", "", "Title of the case in results", "note"),
     Column("discount_rate", "fraction", "Yearly discount rate", low=-0.5, high=1),
-    Column("volume_unit", "", "Unit of all volumes, such as m3, ML, AF, TAF or MG", "name"),
-    Column("money_unit", "", "Unit of all costs, such as £ or k€", "name"),
+    Column(
+        "volume_unit", "", "Unit of volumes: MCM if blank, or m3, ML, AF, TAF, MG", "name", since=2
+    ),
+    Column("money_unit", "", "Unit of costs: M$ if blank, or any text, such as £", "name", since=2),
+    Column("date_order", "", "How to read 01/02/2030: dmy or mdy", "name", since=2),
     Column("format", "", "Version of the case format", "integer", default=FORMAT, low=1),
     Column("encoding", "", "Code page of CSV files that are not Unicode, such as cp1255", "name"),
 )
 SETTINGS = {column.name: column for column in _SETTINGS}
+
+
+def _twin(column: Column, constituent: str) -> Column:
+    name = column.name.replace(SALINITY, constituent)
+    return replace(column, name=name, constituent=constituent, open_low=False, since=2)
+
+
+def _with_twins(table: Table, constituents: tuple[str, ...]) -> Table:
+    originals = [column for name, column in table.columns.items() if SALINITY in name]
+    # The plan chooses a plant's removal of salt, but that of all else is fixed.
+    originals += [_REMOVAL] if table.name == "plants" else []
+    twins = [_twin(column, constituent) for constituent in constituents for column in originals]
+    limited = constituents if _SALINITY_ORDER in table.ordered else ()
+    return replace(
+        table,
+        columns=table.columns | {t.name: t for t in twins if t.name not in table.columns},
+        ordered=(*table.ordered, *((f"{name}_min", f"{name}_max") for name in limited)),
+        constituents=constituents,
+    )
+
+
+@lru_cache(maxsize=32)
+def tables_with(constituents: tuple[str, ...]) -> dict[str, Table]:
+    """The tables of a case that has these constituents beside salinity."""
+    return {name: _with_twins(table, constituents) for name, table in TABLES.items()}
+
+
+def twin_names(constituent: str) -> list[str]:
+    names = dict.fromkeys(name for table in _TABLES for name in table.columns if SALINITY in name)
+    return [name.replace(SALINITY, constituent) for name in names]

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from wss.analysis.proving import Proof
     from wss.plan import Plan
 
+_WRITING_SECONDS = 2
 _VERDICTS = {
     "agrees": ("The check agrees: Ipopt found no better plan. That is no global proof.", 0),
     "unconfirmed": ("The plan is feasible, but Ipopt reached no feasible plan to compare.", 0),
@@ -27,8 +28,8 @@ _PROOFS = {
     "optimal": ("The plan is proven optimal: no feasible plan costs over 0.001 % less.", 0),
     "bounded": ("The plan is not proven optimal, but none is cheaper by more than the gap.", 0),
     "unproven": ("Nothing was proven about this plan.", 0),
-    "better plan": ("SCIP found a better plan.", common.DISAGREES),
-    "impossible": ("SCIP proved that the case has no feasible plan.", common.INFEASIBLE),
+    "better plan": ("The proof found a better plan.", common.DISAGREES),
+    "impossible": ("It is proven that the case has no feasible plan.", common.INFEASIBLE),
 }
 
 
@@ -59,31 +60,34 @@ def check(
         """A part of the time that is left."""
         if time_limit is None:
             return None
-        return part * max(time_limit - (time.monotonic() - common.STARTED), time_limit / 10)
+        left = time_limit - (time.monotonic() - common.STARTED) - _WRITING_SECONDS * bool(out)
+        return part * max(left, time_limit / 10)
 
     validate_options("ipopt", seed, None, time_limit)
     if prove:
         require_scip()
-    loaded, claimed, proof = wss.read_case(case), None, None
+    loaded, claimed, proof = common.load_case(case), None, None
     if out is not None:
         check_destination(loaded, out)
-    with display.live_progress("Checking") as progress:
+    with display.live_progress("Checking", loaded.money_unit) as progress:
         if plan is None:
-            seconds = share(0.3 if prove else 0.5)
+            seconds = share(0.15 if prove else 0.5)
             checked = wss.solve(loaded, seed=seed, time_limit=seconds, progress=progress)
         else:
             checked = wss.read_plan(loaded, plan)
             claimed = (read_summary(plan) or {}).get("cost")
-        seconds = share(0.2 if prove else 0.9)
+        seconds = share(0.1 if prove else 0.9)
         result = wss.check(checked, seed=seed, time_limit=seconds, claimed_cost=claimed)
     if prove:
         with display.live_progress("Proving. Ctrl-C keeps the bound so far."):
             seconds = share(0.95)
-            proof = (
-                wss.prove(checked) if seconds is None else wss.prove(checked, time_limit=seconds)
-            )
+            # The proof starts from the best plan known, so that no bound can stand against it.
+            best = _better(result, None) or checked
+            proof = wss.prove(best) if seconds is None else wss.prove(best, time_limit=seconds)
+            if best is not checked:
+                proof = replace(proof, plan=checked, found=proof.best)
     if out is not None:
-        _write(result, proof, out, plan)
+        _write(result, proof, out, plan, share(0.5) or math.inf)
     _show(result, proof)
     status = _conclude(result, proof)
     _show_destination(_better(result, proof) is not None, out)
@@ -98,27 +102,34 @@ def _better(result: "Check", proof: "Proof | None") -> "Plan | None":
     return min(better, key=lambda plan: plan.cost, default=None)
 
 
-def _write(result: "Check", proof: "Proof | None", out: Path, source: Path | None) -> None:
+def _write(
+    result: "Check", proof: "Proof | None", out: Path, source: Path | None, seconds: float
+) -> None:
     import json
 
-    import wss
     from wss.files import write_files
 
-    fields = {"format": 1} | result.summary | ({"proof": proof.summary} if proof else {})
+    fields = (
+        {"format": result.plan.case.format}
+        | result.summary
+        | ({"proof": proof.summary} if proof else {})
+    )
     files = {"check.json": json.dumps(fields, indent=2).encode()}
     better = _better(result, proof)
     if better is None and result.verdict != "different cost" and same_folder(out, source):
         # The plan stands, and so do its record, its prices and its report.
         write_files(out.expanduser(), files)
     else:
-        wss.write_results(better or result.plan, out, files=files)
+        from wss.cli.outputs import write_outputs
+
+        write_outputs(better or result.plan, out, False, seconds, files=files)
 
 
 def _show_destination(better: bool, out: Path | None) -> None:
     if out is not None:
         common.say(f"The check is in {out / 'check.json'}")
         if better:
-            common.say(f"The better plan is in {out}; `wss prices` and `wss report` describe it.")
+            common.say(f"The better plan is in {out}, with its prices and its report.")
     elif better:
         common.say("Add --out DIR to keep the better plan.")
 
@@ -130,18 +141,18 @@ def _show(result: "Check", proof: "Proof | None") -> None:
         ("the plan, recomputed", result.plan),
         ("Ipopt from the plan", result.from_plan),
         (f"Ipopt, best of {common.counted(result.starts, 'start')}", result.independent),
-        ("SCIP's best", proof.found if proof else None),
+        ("the proof's best", proof.found if proof else None),
     ):
         if plan is not None:
             rows.append((label, plan.cost, "yes" if plan.feasible else "no"))
     if proof and math.isfinite(proof.bound):
         rows.append(("lower bound", proof.bound, ""))
     common.show_table(
-        ("", "cost, M$", "gap to the plan", "feasible"),
+        ("", f"cost, {result.plan.case.money_unit}", "gap to the plan", "feasible"),
         (
             (
                 label,
-                display.money(cost),
+                display.amount(cost),
                 f"{round(100 * (cost - own) / (abs(own) or 1), 4) + 0:+.4f} %",
                 feasible,
             )
@@ -166,7 +177,8 @@ def _conclude(result: "Check", proof: "Proof | None") -> int:
     for note in notes:
         common.say(note)
     if proof is not None and proof.gap is not None:
-        common.say(f"Lower bound {display.money(proof.bound)} M$, gap {100 * proof.gap:.4f} %.")
+        bound = f"{display.amount(proof.bound)} {result.plan.case.money_unit}"
+        common.say(f"Lower bound {bound}, gap {100 * proof.gap:.4f} %.")
     status = max(code for _, code in verdicts)
     for text, _ in verdicts:
         common.say(text, "bold red" if status else "bold green")

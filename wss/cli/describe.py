@@ -12,21 +12,21 @@ if TYPE_CHECKING:
 
     from wss.case import Case
 
-_TABLES = ("sources", "aquifers", "plants", "reservoirs", "junctions", "zones", "pipes")
 _MOST_COLUMNS = 30
 
 
 def _sizes(case: "Case") -> str:
-    counts = [(len(case.ids(table)), table[:-1]) for table in _TABLES]
+    from wss.case.schema import ID_TABLES
+
+    counts = [(len(case.ids(table)), table[:-1]) for table in ID_TABLES]
+    counts += [(len(case.constituents) - 1, "further constituent")]
     counts += [(len(case.periods), "period"), (len(case.scenario_names), "scenario")]
     return ", ".join(common.counted(count, noun) for count, noun in counts if count)
 
 
 def validate(case: common.CaseArgument) -> None:
     """Read a case, and list every mistake in it."""
-    import wss
-
-    common.say(f"{case} is valid: {_sizes(wss.read_case(case))}.")
+    common.say(f"{case} is valid: {_sizes(common.load_case(case))}.")
 
 
 def inspect(
@@ -43,7 +43,7 @@ def inspect(
     from wss.files import table_bytes, write_files
     from wss.results import check_destination
 
-    loaded = wss.read_case(case)
+    loaded = common.load_case(case)
     problem = wss.BoxProblem(loaded, independent=independent or ())
     variables, linear = problem.variables, problem.rows["linear"]
     matrices = {"A": wss.graph_matrix(loaded), "B": wss.dilution_matrix(loaded)}

@@ -9,7 +9,7 @@ from wss.cli import common
 
 
 def example(
-    name: Annotated[str, typer.Argument(metavar="NAME", help="paper, regional or onoff.")],
+    name: Annotated[str, typer.Argument(metavar="NAME", help="Such as paper or regional.")],
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")],
 ) -> None:
     """Copy an example case into a folder."""

@@ -45,17 +45,20 @@ def write_outputs(
     xlsx: bool,
     seconds: float,
     explanation: wss.Explanation | None = None,
+    files: dict[str, bytes] | None = None,
 ) -> None:
     """Write the plan with its prices and its report. Pricing may take `seconds`."""
     prices = wss.prices(plan, time_limit=seconds)
     tables = {"nodes": prices.nodes, "limits": prices.limits}
+    if prices.rules is not None and len(prices.rules):
+        tables["rules"] = prices.rules
     summary: dict[str, object] = {"price_notes": prices.notes}
     if not plan.feasible:
         tables["violations"] = plan.violations
     if explanation is not None:
         tables["relaxations"] = explanation.relaxations
         summary["explanation"] = explanation.summary
-    files = report_files(plan, prices=prices, explanation=explanation)
+    files = report_files(plan, prices=prices, explanation=explanation) | (files or {})
     wss.write_results(plan, out, xlsx=xlsx, tables=tables, files=files, summary=summary)
     if plan.feasible and prices.nodes["price"].isna().all():
         say(" ".join(prices.notes))

@@ -33,7 +33,7 @@ def prices(
     from wss.results import check_destination
 
     validate_options("ipopt", 0, None, time_limit)
-    loaded = wss.read_case(case)
+    loaded = common.load_case(case)
     if out is not None:
         check_destination(loaded, out)
     priced = wss.read_plan(loaded, plan)
@@ -42,8 +42,8 @@ def prices(
     # A blank price with a note is an answer too: no more water can be had there.
     known = result.nodes["price"].count() or result.nodes["price_note"].ne("").any()
     if known:
-        _show_zones(result)
-        _show_limits(result)
+        _show_zones(result, loaded.price_unit)
+        _show_limits(result, loaded.money_unit)
     for note in result.notes:
         common.say(note)
     if out is not None and known:
@@ -63,6 +63,8 @@ def _write(plan: "Plan", result: "Prices", out: Path, source: Path) -> None:
     from wss.results import read_summary, write_results
 
     tables, notes = {"nodes": result.nodes, "limits": result.limits}, {"price_notes": result.notes}
+    if result.rules is not None and len(result.rules):
+        tables["rules"] = result.rules
     if not same_folder(out, source):
         write_results(plan, out, tables=tables, summary=notes)
         return
@@ -74,13 +76,13 @@ def _write(plan: "Plan", result: "Prices", out: Path, source: Path) -> None:
     write_files(out.expanduser(), files)
 
 
-def _show_zones(result: "Prices") -> None:
-    zones = result.nodes[result.nodes["kind"] == "zone"]
+def _show_zones(result: "Prices", unit: str) -> None:
+    zones = result.nodes[result.nodes["kind"].isin(("zone", "outlet"))]
     # Where no more water can be had, the zone is dearer than any with a price.
     price = zones["price"].mask(zones["price_note"].str.startswith("no more"), math.inf).dropna()
     ranges = price.groupby(zones["id"], sort=False).agg(["min", "max", "idxmax"])
     ranges = ranges.sort_values("max", ascending=False, kind="stable")
-    common.say("The cost of one more m³, in undiscounted $/m³:", "bold")
+    common.say(f"The cost of one more {unit.rpartition('/')[2]}, in undiscounted {unit}:", "bold")
     rows = (
         (name, "{} {}".format(*zones.loc[peak, ["year", "season"]]), _price(high), _price(low))
         for name, low, high, peak in ranges.head(_MOST_ROWS).itertuples()
@@ -91,15 +93,15 @@ def _show_zones(result: "Prices") -> None:
 
 
 def _price(value: float) -> str:
-    return f"{value:.4f}" if math.isfinite(value) else "none to be had"
+    return display.amount(value) if math.isfinite(value) else "none to be had"
 
 
-def _show_limits(result: "Prices") -> None:
+def _show_limits(result: "Prices", unit: str) -> None:
     limits = result.limits[result.limits["saving"] > 0]
     if limits.empty:
         common.say("Relaxing any one limit a little would save nothing.")
     else:
-        common.say("What relaxing a limit would save, in discounted M$:", "bold")
+        common.say(f"What relaxing a limit would save, in discounted {unit}:", "bold")
         rows = (
             (
                 *(row.id, row.limit, f"{row.year} {row.season}", f"{row.bound:.6g} {row.unit}"),

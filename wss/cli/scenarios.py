@@ -50,7 +50,7 @@ def scenarios(
     variation = {name: value for name, value in given.items() if value is not None}
     if variation and samples is None:
         raise ValueError("--recharge-cv and --demand-cv shape the samples; add --samples N")
-    loaded = wss.read_case(case)
+    loaded = common.load_case(case)
     if samples is not None:
         loaded = wss.sample_scenarios(loaded, samples, seed=seed, **variation)
     with _progress_bar(len(loaded.scenario_names)) as progress:
@@ -92,25 +92,28 @@ def _show(study: "ScenarioStudy") -> None:
     from wss.studies.scenarios import FORESIGHT, STATUSES, percent
 
     table, summary = study.table, study.summary
+    money, volume = study.case.money_unit, study.case.volume_unit
     counts = ", ".join(f"{summary[status]:,} {status}" for status in STATUSES if summary[status])
     reused = f" ({summary['reused']:,} kept from an earlier run)" if summary["reused"] else ""
     common.say(f"{common.counted(len(table), 'scenario')}: {counts}{reused}", "bold")
     if len(table) <= _MOST_ROWS:
         rows = (
-            (row.scenario, row.status, display.money(row.cost), f"{row.shortage:,.2f}")
+            (row.scenario, row.status, display.amount(row.cost), display.amount(row.shortage, 2))
             if row.status == "feasible"
             else (row.scenario, row.status, "", "")
             for row in table.itertuples()
         )
-        common.show_table(("scenario", "status", "cost (M$)", "shortage (MCM)"), rows, left=2)
+        common.show_table(
+            ("scenario", "status", f"cost ({money})", f"shortage ({volume})"), rows, left=2
+        )
     troubled = table[table["reason"] != ""]
     for row in troubled.head(_MOST_ROWS).itertuples():
         common.say(f"{row.scenario} ({row.status}): {row.reason}")
     if len(troubled) > _MOST_ROWS:
         common.say(f"and {len(troubled) - _MOST_ROWS:,} more, which scenarios.csv lists")
     if cost := summary["cost"]:
-        low, median, high = (display.money(cost[name]) for name in ("min", "median", "max"))
-        common.say(f"The feasible plans cost {low} to {high} M$, with a median of {median}.")
+        low, median, high = (display.amount(cost[name]) for name in ("min", "median", "max"))
+        common.say(f"The feasible plans cost {low} to {high} {money}, with a median of {median}.")
     share = percent(summary["no_shortage_share"])
     common.say(f"Without shortage: {summary['no_shortage']:,} of {len(table):,} ({share}%).")
     common.say(FORESIGHT)

@@ -27,10 +27,10 @@ def solve(
     from wss.results import check_destination
 
     validate_options(method, seed, evaluations, time_limit)
-    loaded = wss.read_case(case)
+    loaded = common.load_case(case)
     check_destination(loaded, out)
     clock, explanation = Clock(loaded, time_limit), None
-    with display.live_progress("Solving") as progress:
+    with display.live_progress("Solving", loaded.money_unit) as progress:
         plan = wss.solve(
             loaded,
             method=method.value,
@@ -47,7 +47,7 @@ def solve(
             explanation = wss.explain(plan, time_limit=seconds)
         write_outputs(plan, out, xlsx, seconds, explanation)
     display.show_plan(plan)
-    display.show_run(plan.run)
+    display.show_run(plan)
     if explanation is not None:
         display.show_violations(plan)
         common.say(str(explanation))

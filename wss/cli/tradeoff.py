@@ -13,8 +13,8 @@ if TYPE_CHECKING:
     from wss.studies.tradeoffs import Tradeoff
 
 _HEADINGS = {
-    "salinity": ("Cost against delivered salinity", "mean salinity (mg/L)"),
-    "storage": ("Cost against water left in storage", "storage (MCM)"),
+    "salinity": ("Cost against delivered salinity", "mean salinity ({salinity})"),
+    "storage": ("Cost against water left in storage", "storage ({volume})"),
 }
 
 
@@ -34,7 +34,7 @@ def tradeoff(
     from wss.studies.tradeoffs import check_tradeoff_folder
 
     validate_options("hybrid", seed, evaluations, time_limit)
-    loaded = wss.read_case(case)
+    loaded = common.load_case(case)
     check_tradeoff_folder(loaded, out)
     if time_limit is not None:
         # Drawing and writing take about as long as loading did.
@@ -61,19 +61,23 @@ def tradeoff(
 
 
 def _show(study: "Tradeoff") -> None:
+    case = study.least_cost.case
+    units = {"money": case.money_unit, "volume": case.volume_unit}
+    units["salinity"] = case.unit("zones", "salinity_max")
     for curve, points in study.table.groupby("curve"):
         title, measure = _HEADINGS[curve]
         common.say(title, "bold")
         rows = (
             (
                 row.plan,
-                f"{getattr(row, curve):,.2f}",
-                display.money(row.cost),
-                f"{row.shortage:,.2f}",
+                display.amount(getattr(row, curve), 2),
+                display.amount(row.cost),
+                display.amount(row.shortage, 2),
             )
             for row in points.itertuples()
         )
-        common.show_table(("plan", measure, "cost (M$)", "shortage (MCM)"), rows)
+        header = "plan", measure, "cost ({money})", "shortage ({volume})"
+        common.show_table([text.format(**units) for text in header], rows)
     if not study.least_cost.feasible:
         display.show_plan(study.least_cost)
         display.show_violations(study.least_cost)

@@ -6,13 +6,12 @@ import os
 from pathlib import Path
 
 from wss.case import Case, CaseError, Problem
-from wss.case.build import build
-from wss.case.case import from_tables
+from wss.case.case import from_sheets
 from wss.case.problems import fold, nearest
 from wss.case.schema import TABLES, Table
 from wss.case.sheet import Sheet
 from wss.files.grid import CASE_LIMITS
-from wss.files.source import TEXT_SUFFIXES, Source, is_workbook, table_files, workbooks_in
+from wss.files.source import TEXT_SUFFIXES, Source, holds_tables, is_workbook, workbooks_in
 
 PathLike = str | os.PathLike[str]
 
@@ -26,7 +25,7 @@ def locate(given: PathLike, what: str, tables: dict[str, Table]) -> Path:
         hint = f"; did you mean {path.with_name(near)}?" if near else ""
         raise FileNotFoundError(f"there is no {what} at {path}: it does not exist{hint}")
     if path.is_dir():
-        books = [] if table_files(path, tables) else workbooks_in(path)
+        books = [] if holds_tables(path, tables) else workbooks_in(path)
         if "zones" in tables:
             books = [book for book in books if book.name != "results.xlsx"]
         return books[0] if len(books) == 1 and fold(books[0].stem) not in tables else path
@@ -43,12 +42,12 @@ def locate(given: PathLike, what: str, tables: dict[str, Table]) -> Path:
 def read_case(path: PathLike) -> Case:
     """Read a folder of CSV tables or an .xlsx workbook.
 
-    Raises `CaseError` with every mistake that it holds.
+    Raises `CaseError` with every mistake that it holds. What is only odd is in `warnings`.
     """
     path = locate(path, "case", TABLES)
     source = Source(TABLES, CASE_LIMITS, strict=True)
     source.read(path)
-    if not source.sheets and not source.unread & TABLES.keys():
+    if not {*source.sheets, *source.unread} & (TABLES.keys() - {"rules"}):
         mend = "it holds no table of a case, such as zones or pipes; `wss new` writes a template"
         if path.is_dir() and (books := workbooks_in(path)):
             mend = f"it holds no CSV tables; if the case is a workbook, name it, as in {books[0]}"
@@ -57,6 +56,4 @@ def read_case(path: PathLike) -> Case:
         name: Sheet(f"{name}.csv" if path.is_dir() else f"{path.name}, sheet {name}", [], [], [])
         for name in TABLES
     }
-    return from_tables(
-        build(absent | source.sheets, source.problems, source.unread), path.resolve()
-    )
+    return from_sheets(absent | source.sheets, source.problems, path.resolve(), source.unread)

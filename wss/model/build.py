@@ -38,7 +38,13 @@ def state_water(evaluator: Evaluator, form: Form, *, ranged: bool = False) -> Tr
     columns = builder.columns
     columns.least, columns.most = columns.low.copy(), columns.high.copy()
     curved = any(map(len, builder.powers)) or (evaluator.limits.constituent >= 0).any()
-    if ranged or curved or columns.integer.any() or builder.pairs or evaluator.own_terms:
+    if (
+        ranged
+        or curved
+        or columns.integer.any()
+        or any(map(len, builder.pairs))
+        or evaluator.own_terms
+    ):
         _imply_bounds(builder, sum(part.uses() for part in parts))
     for part in parts:
         part.conclude(builder)
@@ -78,7 +84,7 @@ def _imply_bounds(builder: Builder, useful: Any) -> None:
     program, columns, net = builder.program(), builder.columns, builder.network
     sides = program.rows.low, program.rows.high
     columns.least, columns.most = tighten(program.linear, sides, columns.low, columns.high)
-    top, pipes = columns.most, columns.owner >= net.node_count
+    top, pipes = columns.most, np.isin(columns.owner, net.owners("pipes"))
     if (endless := np.isinf(top) & pipes).any():
         efficiency = np.maximum(np.minimum(net.efficiency, 1).prod(axis=0), _LEAST_EFFICIENCY)
         guess = np.maximum((2 * useful / efficiency)[columns.step], columns.least)

@@ -62,8 +62,9 @@ class Builder:
         self.inlet, self.inlet_weight = self.balance.copy(), np.ones(self.balance.shape)
         #: By constituent, the share of the arriving mass that each node takes out.
         self.removal: dict[str, Floats] = {}
-        #: How far a node's concentration can rise above that of all its water; ∞ if it can dry.
+        #: How far a node's concentration can rise above its waters', and where it can dry.
         self.amplification = np.ones(self.balance.shape)
+        self.dries = np.zeros(self.balance.shape, dtype=bool)
         #: Where more of its old water can be taken from a store than it held.
         self.overdrawn = np.zeros(self.balance.shape, dtype=bool)
         #: Whether a pipe may have to carry water round a loop, or gains by it.

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from wss.case import Case
-from wss.case.schema import NODE_TABLES, SUPPLY_TABLES, TABLES
+from wss.case.schema import NODE_TABLES, SUPPLY_TABLES, tables_with
 from wss.model.arrays import Floats, Indices, matrix
 from wss.model.steps import Steps
 
 #: A limit may be off by this share of its size.
 TOLERANCE = 1e-6
 _VOLUMES = ("flow_min", "flow_max", "inflow", "recharge", "volume_initial")
-_CONCENTRATIONS = ("{}", "{}_initial", "recharge_{}", "inflow_{}", "feed_{}")
+_CONCENTRATIONS = ("{}", "{}_initial", "recharge_{}", "inflow_{}", "feed_{}", "{}_added")
 
 
 def _positive(*arrays: Floats) -> Floats:
@@ -30,15 +30,15 @@ def typical(*arrays: Floats) -> float:
 
 
 class Network:
-    """Owners are numbered table by table: the nodes, and then the pipes.
+    """Owners are numbered table by table: the nodes, then the pipes, then the rules.
 
     Parameter arrays have the shape (owners, steps).
     """
 
     def __init__(self, case: Case, steps: Steps | None = None) -> None:
         self.case, self.steps = case, steps or Steps.chain(case)
-        self.constituents: tuple[str, ...] = ("salinity",)
-        self._tables = (*NODE_TABLES, "pipes")
+        self.constituents, self._schema = case.constituents, tables_with(case.constituents[1:])
+        self._tables = (*NODE_TABLES, "pipes", "rules")
         self.ids = tuple(name for table in self._tables for name in case.ids(table))
         self.index = {name: i for i, name in enumerate(self.ids)}
         ends = np.cumsum([0, *(len(case.ids(table)) for table in self._tables)]).tolist()
@@ -49,6 +49,7 @@ class Network:
         self.node_ids, self.pipe_ids = self.ids[: self.node_count], case.ids("pipes")
         pairs = [[self.index[end] for end in pipe] for pipe in case.pipe_ends]
         self.tail, self.head = np.array(pairs, dtype=np.intp).reshape(-1, 2).T.copy()
+        self.two_way = case.values("pipes", "two_way")[0] > 0
         self._columns: dict[tuple[str, str], Floats] = {}
 
     def span(self, table: str) -> slice:
@@ -59,14 +60,14 @@ class Network:
         return np.concatenate([np.arange(len(self.ids))[self.span(table)] for table in tables])
 
     def has(self, table: str, column: str) -> bool:
-        return column in TABLES[table].columns
+        return column in self._schema[table].columns
 
     def get(self, table: str, column: str) -> Floats:
         """A column of one table, or of all "supplies"."""
         if (table, column) not in self._columns:
             tables = SUPPLY_TABLES if table == "supplies" else (table,)
-            values = np.concatenate([self.case.values(name, column).T for name in tables])
-            self._columns[table, column] = values.take(self.steps.period, axis=1)
+            values = [self.steps.values(name, column) for name in tables]
+            self._columns[table, column] = np.concatenate(values)
         return self._columns[table, column]
 
     def by_node(self, column: str, otherwise: float = 0.0) -> Floats:
@@ -84,7 +85,8 @@ class Network:
     def _sizes(self) -> tuple[float, float]:
         if len(demands := _positive(self.demand)):
             return float(demands.mean()), float(demands.max())
-        return (typical(*self._everywhere(*_VOLUMES)) or 1.0,) * 2
+        at_nodes = [self.by_node(column) for column in _VOLUMES]
+        return (typical(*at_nodes) or typical(*self._everywhere(*_VOLUMES)) or 1.0,) * 2
 
     @property
     def volume(self) -> float:
@@ -114,12 +116,24 @@ class Network:
             typical(*prices) or typical(*self._everywhere("shortage_cost")) or 1.0
         )
 
+    @property
+    def trace(self) -> float:
+        """Added to each node's water, so that a dry node divides cleanly."""
+        return 1e-4 * self.dry
+
     def given(self, constituent: str) -> Floats:
         """The concentrations above zero that the case gives its waters."""
         return _positive(*self._everywhere(*(c.format(constituent) for c in _CONCENTRATIONS)))
 
     def concentration(self, constituent: str) -> float:
         """A typical concentration: that of the limits, or else of the waters."""
+        return self._concentrations[constituent]
+
+    @cached_property
+    def _concentrations(self) -> dict[str, float]:
+        return {name: self._usual(name) for name in self.constituents}
+
+    def _usual(self, constituent: str) -> float:
         limits = self._everywhere(f"{constituent}_min", f"{constituent}_max")
         # A limit far above any water stands for none.
         most = 100 * self.given(constituent).max(initial=0)

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wss.case.schema import TABLES
+from wss.case import Case
 from wss.model.arrays import Floats, Mask
+from wss.model.components.rule import Rules
 from wss.model.evaluator import Evaluator
 from wss.model.state import CostTerm, Decisions, State, concentration
 
@@ -76,7 +77,8 @@ class Outcome:
     def pipe_column(self, quantity: str) -> Floats:
         net = self.network
         if quantity in net.constituents:
-            return np.where(self.wet, self.leaving(quantity), np.nan)[net.tail]
+            values, backward = np.where(self.wet, self.leaving(quantity), np.nan), self["flow"] < 0
+            return np.where(net.two_way[:, None] & backward, values[net.head], values[net.tail])
         return self.costs[net.span("pipes")] if quantity == "cost" else self["flow"]
 
     def node_column(self, quantity: str) -> Floats:
@@ -85,15 +87,45 @@ class Outcome:
             return self.costs[net.span("nodes")]
         if quantity in net.constituents:
             return np.where(self.wet, self[concentration(quantity)], np.nan)
+        owners = self.evaluator.layout.owners[quantity]
+        column[owners] = self[quantity]
         if quantity in ("shortage", "delivered"):
-            zones = net.owners("zones")
-            shortage = self["shortage"][self.evaluator.layout.position("shortage", zones)]
+            zones, shortage = net.span("zones"), np.zeros(column.shape)
+            shortage[self.evaluator.layout.owners["shortage"]] = self["shortage"]
             # Rounding in the balance would otherwise show as a shortage of 1e-15.
-            shortage = np.where(np.abs(shortage) > max(net.dry, 1e-14 * net.volume), shortage, 0)
-            column[zones] = shortage if quantity == "shortage" else net.demand[zones] - shortage
-        else:
-            column[self.evaluator.layout.owners[quantity]] = self[quantity]
+            shortage[np.abs(shortage) <= max(net.dry, 1e-14 * net.volume)] = 0
+            column[: zones.start] = np.nan
+            column[zones] = (shortage if quantity == "shortage" else net.demand - shortage)[zones]
         return column
+
+    def rule_table(self) -> pd.DataFrame:
+        """A row for each sum of each rule, under the period that ends it."""
+        net, closes = self.network, self.closes
+        bounds = {
+            end: np.where(np.isinf(v := net.get("rules", end)), np.nan, v) for end in ("min", "max")
+        }
+        columns = {"value": self["sum"], **bounds, "cost": self.costs[net.span("rules")]}
+        return self.table(net.case.ids("rules"), columns)[closes.T.ravel()].reset_index(drop=True)
+
+    @property
+    def closes(self) -> Mask:
+        """(rules, steps): where a rule's sum ends."""
+        return next(p for p in self.evaluator.simulator.components if isinstance(p, Rules)).closes
+
+    def both_ways(self) -> list[tuple[str, str]]:
+        """The pairs of nodes between which pipes carry water in both directions at once."""
+        net, flow = self.network, self["flow"]
+        pipe, step = np.nonzero((np.abs(flow) > net.speck) & (net.two_way[:, None] | (flow > 0)))
+        forward = flow[pipe, step] > 0
+        tail, head = np.where(
+            forward, [net.tail[pipe], net.head[pipe]], [net.head[pipe], net.tail[pipe]]
+        )
+        there, back = (
+            (step * net.node_count + a) * net.node_count + b
+            for a, b in ((tail, head), (head, tail))
+        )
+        both = np.isin(there, back) & (tail < head)
+        return [(net.ids[a], net.ids[b]) for a, b in np.unique([tail[both], head[both]], axis=1).T]
 
     def _when(self, steps: Any) -> dict[str, Any]:
         years, seasons = zip(*self.network.case.periods, strict=True)
@@ -129,6 +161,5 @@ class Outcome:
         return pd.DataFrame(self._when(limits.step) | columns)
 
 
-def unit_of(case: Any, id: str, limit: str) -> str:
-    column = TABLES[f"{case.kind(id)}s"].columns.get(limit)
-    return column.unit if column else "MCM"
+def unit_of(case: Case, id: str, limit: str) -> str:
+    return case.volume_unit if limit == "balance" else case.unit(f"{case.kind(id)}s", limit)

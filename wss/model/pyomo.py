@@ -38,7 +38,7 @@ def build_model(case: Case) -> Any:
     Variables: flow, supply, shortage, level, volume, spill, running (binary), salinity (plants,
     and nodes that blend or have a limit) and stored_salinity (aquifers, at the period's end).
     Expression: removal. Rows: balance, mixing, aquifer_water, aquifer_salt, total_max,
-    running_min and running_max. Objective: cost.
+    running_min and running_max. Objective: cost. The manual lists those that format 2 adds.
     """
     evaluator = Evaluator(case)
     program = state_program(state_water(evaluator, Form.LITERAL), evaluator)
@@ -70,8 +70,9 @@ def build_model(case: Case) -> Any:
 
     removal: dict[Any, Any] = {}
     for i, name in enumerate(case.ids("plants")):
-        index, _, factor, _ = program.measures["removal"]
-        removal |= {(name, t): 1 + float(factor[i, t]) * x[j] for t, j in enumerate(index[i])}
+        index, offset, factor, _ = program.measures["removal"]
+        for t, j in enumerate(index[i]):
+            removal[name, t] = float(offset[i, t]) + (float(factor[i, t]) * x[j] if j >= 0 else 0)
     model.removal = pyo.Expression(list(removal), rule=removal or None)
     model.cost = pyo.Objective(expr=_cost(program, x))
     return model

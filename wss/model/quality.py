@@ -152,7 +152,7 @@ class Quality:
     def _leave_residue(self, mixing: Indices, highest: Floats) -> None:
         """A store that runs dry leaves its mass behind, and only such a store does."""
         ways, builder, nodes = self._ways, self._builder, self._nodes
-        dries = np.isinf(builder.amplification) & (mixing >= 0) & (highest > 0)
+        dries = builder.dries & (mixing >= 0) & (highest > 0)
         if not dries.any():
             return
         tags = {"constituent": self._number}

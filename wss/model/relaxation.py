@@ -30,6 +30,8 @@ class Relaxation:
         carried = program.linear[rows].tocoo()
         amount = np.concatenate([terms.amount, carried.col, program.powers.times[scaled]])
         factor = np.concatenate([terms.factor, factors[carried.row], program.powers.base[scaled]])
+        swap = np.isin(program.columns.role, ("concentration", "share"))[amount]
+        amount, factor = np.where(swap, factor, amount), np.where(swap, amount, factor)
         pairs, slot = np.unique(amount.astype(np.intp) * size + factor, return_inverse=True)
         #: `row` is the column that stands for the product.
         self.products = Products.of(
@@ -97,6 +99,23 @@ class Relaxation:
         convex = ~self._concave & (powers.exponent != 1)
         self._add_tangents(at, convex & (short > tolerance / max(len(powers), 1)))
         return float(short[convex].sum())
+
+    def separate(self, x: Floats) -> bool:
+        """Give a binary to each pair whose columns are both in use. Returns whether any got one."""
+        pairs, most = self.program.pairs, self.box[1]
+        both = np.minimum(x[pairs.first], x[pairs.second]) > 1e-7
+        pairs = pairs[both & (np.maximum(most[pairs.first], most[pairs.second]) < _HUGE)]
+        binary, count = self.lifted.size + np.arange(len(pairs)), len(pairs)
+        rows = Rows.of(
+            role="either", low=-np.inf, high=np.append(np.zeros(count), most[pairs.second])
+        )
+        values = np.array([np.ones(2 * count), np.append(-most[pairs.first], most[pairs.second])])
+        columns = np.array([np.append(pairs.first, pairs.second), np.tile(binary, 2)])
+        added = Columns.of(binary >= 0, role="side", high=1, integer=True)
+        self.lifted = self.lifted.extended(
+            added, rows, (values, _after(self.lifted, rows), columns)
+        )
+        return count > 0
 
     def linear(self, box: tuple[Floats, Floats] | None = None) -> Program:
         """The LP, for columns that lie within the box."""

@@ -64,7 +64,7 @@ class Simulator:
 
     def complete(self, state: State) -> State:
         """Fill in everything that follows from the state's decisions."""
-        state["water"][:] = 1e-4 * self.network.dry
+        state["water"][:] = self.network.trace
         for part in self._present:
             part.move(state)
         for part in self._present:

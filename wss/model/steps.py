@@ -20,7 +20,7 @@ class Steps:
     """
 
     def __init__(self, case: Case, period: Indices, parent: Indices, probability: Floats) -> None:
-        self.period, self.parent = period, parent
+        self.case, self.period, self.parent = case, period, parent
         self.year = np.array([year for year, _ in case.periods])[period]
         self.first, self.last = parent < 0, period == len(case.periods) - 1
         self.discount: Floats = (1 + case.discount_rate) ** (1.0 * self.year[0] - self.year)
@@ -32,6 +32,10 @@ class Steps:
     def chain(cls, case: Case) -> Steps:
         period = np.arange(len(case.periods))
         return cls(case, period, period - 1, np.ones(len(period)))
+
+    def values(self, table: str, column: str) -> Floats:
+        """A column of the case as (rows, steps)."""
+        return self.case.values(table, column).T.take(self.period, axis=1)
 
     def __len__(self) -> int:
         return len(self.period)

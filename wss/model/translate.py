@@ -47,6 +47,8 @@ def read(program: Program, quantity: str, x: Floats) -> Floats:
 def decisions_of(program: Program, x: Floats, evaluator: Evaluator) -> Decisions:
     resting = evaluator.at_rest()._asdict()
     found = {name: read(program, name, x) for name in resting if name in program.measures}
+    if len(two_way := np.flatnonzero(evaluator.network.two_way)):
+        found["flow"][two_way] -= read(program, "reverse_flow", x)
     return Decisions(**resting | {name: _tidy(values) for name, values in found.items()})
 
 

@@ -94,7 +94,10 @@ class Transport:
         concentrates: Any = (builder.amplification > 1).any(axis=1)
         if not concentrates.any():
             return plain, plain
-        growth = np.log(builder.amplification.max(axis=0))[None, :, None]
+        # Within a step, water can pass one store that mixes at once, and then enter a lagged one.
+        kinds = self.simulator.lagged, ~self.simulator.lagged
+        steepest = [builder.amplification[kind].max(axis=0, initial=1) for kind in kinds]
+        growth = np.log(steepest).sum(axis=0)[None, :, None]
         endless = self.network.steps.accumulate(1.0 * np.isinf(growth)) > 0
         growth = self.network.steps.accumulate(np.where(np.isinf(growth), 0, growth))
         factor = np.where(endless | (growth > 30), np.inf, np.exp(growth.clip(max=30)))[0, :, 0]
@@ -110,7 +113,7 @@ class Transport:
         heads, starts = np.unique(self.head, return_index=True)
         if not len(heads):
             return low, high
-        flows = (self.amount >= 0) | (self.constant > 0)
+        flows = (self.amount >= 0) & ((self.weight > 0) | self.inner[:, None]) | (self.constant > 0)
         added, passing = self.added(constituent), self.passing(constituent)[heads]
         initial = self.simulator.initial[constituent][:, 0]
         moves, sides = ~np.broadcast_to(settled, len(low))[heads], []

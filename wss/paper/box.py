@@ -84,5 +84,8 @@ class Box:
                 name = edges.ids[edge]
                 labels.append((t, name, quantities.get(net.case.kind(name), "supply")))
             labels += [(t, name, "removal_percent") for name in net.case.ids("plants")]
-            labels += [(t, name, "spill") for name in net.case.ids("reservoirs")]
+            labels += [
+                (t, name, "spill")
+                for name in np.array(net.ids)[self._evaluator.layout.owners["spill"]].tolist()
+            ]
         return labels

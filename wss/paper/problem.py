@@ -70,7 +70,7 @@ class BoxProblem:
         return self._measure(x, self._penalized.value)
 
     def cost(self, x: ArrayLike) -> Any:
-        """The true cost in M$, with no penalty."""
+        """The true cost, with no penalty."""
         return self._measure(x, lambda state: state.cost)
 
     def constraints(self, x: ArrayLike) -> Any:

@@ -71,8 +71,6 @@ class _Solver:
         if program.rows.guessed.any():
             self._without_guesses()
         for number in range(_MOST_ROUNDS):
-            if tracker.optimal:
-                break
             found = self._solve(self._relaxation.linear())
             if found.status == "infeasible" and not tracker.score.feasible:
                 raise NoWater
@@ -81,6 +79,8 @@ class _Solver:
                 break
             point = found.x[: program.size]
             keeps_limits = self._offer(point)
+            if not tracker.optimal and self._whole and self._relaxation.separate(point):
+                continue
             if tracker.optimal or not len(program.powers):
                 break
             tolerance = OPTIMALITY * abs(found.objective) / 10

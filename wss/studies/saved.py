@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from wss.case import Case
-from wss.case.schema import FORMAT, ID_TABLES, TABLES
+from wss.case.schema import FORMAT, ID_TABLES, tables_with
 from wss.files import write_case, write_files
 from wss.files.source import table_files
 from wss.plan import Plan
@@ -27,9 +27,10 @@ def fingerprint(case: Case, options: Mapping[str, Any]) -> str:
     """A digest of all that decides a plan. Names, notes and drawing positions do not."""
     ids = [case.ids(table) for table in ID_TABLES]
     shape = [release(), options, ids, case.pipe_ends, case.periods, case.discount_rate]
+    shape += [case.constituents, case.returns, case.rules]
     digest = hashlib.sha256(json.dumps(shape, sort_keys=True).encode())
     for table in ID_TABLES:
-        for column in TABLES[table].columns.values():
+        for column in tables_with(case.constituents[1:])[table].columns.values():
             if not column.is_text and column.name not in ("x", "y"):
                 digest.update(repr(case.values(table, column.name).tolist()).encode())
     return digest.hexdigest()

@@ -118,7 +118,7 @@ def test_a_bad_cell_exits_2_with_its_place(here, command):
         ("solve nowhere", "nowhere"),
         ("simulate case --plan nowhere", "nowhere"),
         ("example paper case", "not an empty folder"),
-        ("example lake new", "onoff, paper, regional"),
+        ("example lake new", "paper, regional"),
         ("inspect case --independent a --independent b", "already fix"),
     ],
 )

@@ -2,6 +2,7 @@ import json
 import os
 import shutil
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import openpyxl
@@ -111,6 +112,28 @@ def test_a_plan_that_a_planner_typed(tmp_path):
     assert read_plan(CASE, tmp_path, extra_cost=lambda plan: 2).cost == PLAN.cost + 2
 
 
+@pytest.mark.parametrize(
+    "periods",
+    [{"date": ["2030-01-02", "2030-01-03"]}, {"year": ["2030/31", "2031/32"]}, {"year": [1, 2]}],
+)
+def test_plans_of_other_calendars_read_back(tmp_path, periods):
+    case = Case(
+        sources=[{"id": "well", "unit_cost": 1}],
+        zones=[{"id": "town", "demand": 1}],
+        pipes=[{"id": "main", "from": "well", "to": "town"}],
+        periods=pd.DataFrame(periods),
+    )
+    write_results(simulate(case, [[1], [2]]), tmp_path, xlsx=True)
+    assert read_summary(tmp_path)["format"] == 2
+    resaved = {"season": {"2030-01-02": "1/2/2030", "2030-01-03": "1/3/2030"}}
+    edit(tmp_path / "flows.csv", lambda table: table.replace(resaved))
+    typed = tmp_path / "typed"
+    typed.mkdir()
+    pd.DataFrame(periods | {"flow (ML)": [1000, 2000]}).to_csv(typed / "flows.csv", index=False)
+    for path in (tmp_path, tmp_path / "results.xlsx", typed):
+        assert read_plan(case, path).values("main", "flow").tolist() == [1, 2]
+
+
 def test_ids_that_a_spreadsheet_took_for_numbers(out):
     edit(out / "nodes.csv", lambda table: table.replace({"id": {"007": "7", "1.10": "1.1"}}))
     assert read_plan(CASE, out).cost == PLAN.cost
@@ -144,7 +167,7 @@ def test_mistakes_in_a_plan(out, name, change, place, words):
 
 
 @pytest.mark.parametrize(
-    ("text", "words"), [('{"format": 2}', "newer"), ("{", "JSON"), ('{"cost": "1"}', "number")]
+    ("text", "words"), [('{"format": 3}', "newer"), ("{", "JSON"), ('{"cost": "1"}', "number")]
 )
 def test_mistakes_in_a_summary(out, text, words):
     (out / "summary.json").write_text(text)
@@ -169,3 +192,31 @@ def test_an_edited_workbook_is_not_passed_over(out):
     with pytest.raises(CaseError, match="another plan"):
         read_plan(CASE, out)
     assert read_plan(CASE, out / "results.xlsx").values("p1", "flow")[0] == 3
+
+
+def test_an_aquifers_spill_is_passed_on_only_if_there_is_any(out, monkeypatch):
+    def spill(table):
+        table.loc[table["id"] == "Müritz", "spill"] = ["", "0.5", "0"]
+        return table
+
+    monkeypatch.setattr("wss.plan.simulate", lambda *decisions, **more: more)
+    assert "aquifer_spill" not in read_plan(CASE, out)
+    edit(out / "nodes.csv", spill)
+    assert read_plan(CASE, out)["aquifer_spill"].tolist() == [[0], [0.5], [0]]
+    edit(out / "nodes.csv", lambda table: table[table["id"] != "Müritz"])
+    assert "aquifer_spill" not in read_plan(CASE, out)
+
+
+def test_results_with_rules_are_no_case(tmp_path):
+    case = CASE.replace(rules=[{"id": "cap", "of": "p1", "quantity": "flow", "max": 9}])
+    rules = pd.DataFrame({"id": ["cap"], "value": [3.5]})
+    plan = SimpleNamespace(case=case, summary={}, flows=PLAN.flows, nodes=PLAN.nodes, rules=rules)
+    write_results(plan, tmp_path)
+    assert pd.read_csv(tmp_path / "rules.csv").equals(rules)
+    assert read_summary(tmp_path)["format"] == 2
+    with pytest.raises(CaseError, match="no table of a case"):
+        read_case(tmp_path)
+    write_case(case, tmp_path / "case.xlsx")
+    assert read_case(tmp_path) == case
+    write_results(PLAN, tmp_path)
+    assert not (tmp_path / "rules.csv").exists()

@@ -9,7 +9,6 @@ import numpy as np
 from wss.analysis.diagnosis.mends import MendSearch, Remedy
 from wss.analysis.diagnosis.slacks import Slacks, Trial
 from wss.case import Case
-from wss.case.schema import TABLES
 from wss.model.arrays import Floats
 from wss.model.evaluator import Evaluator
 from wss.plan import Plan, plan_of
@@ -36,7 +35,7 @@ def changed(case: Case, changes: list[Change]) -> Case:
     values: dict[str, Floats] = {}
     for period, id, limit, _, needed in changes:
         table, header = f"{case.kind(id)}s", f"{id}.{limit}"
-        if not TABLES[table].columns[limit].varies:
+        if not case.varies(table, limit):
             values[header] = np.array(needed)
             continue
         if header not in values:

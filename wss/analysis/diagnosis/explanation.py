@@ -21,7 +21,7 @@ from wss.analysis.diagnosis.changes import (
 from wss.analysis.diagnosis.impossibility import Impossibility
 from wss.analysis.diagnosis.mends import MendSearch, Proof, Remedy
 from wss.analysis.diagnosis.slacks import Slacks
-from wss.analysis.diagnosis.wording import PROOFS, Wording, by_limit, listed, sentence
+from wss.analysis.diagnosis.wording import Wording, by_limit, listed, sentence
 from wss.case import Case
 from wss.model.evaluator import Evaluator
 from wss.model.outcome import unit_of
@@ -75,7 +75,7 @@ class Explanation:
 
     @property
     def relaxations(self) -> pd.DataFrame:
-        """The smallest change found that mends the case: a row for each limit and period."""
+        """The smallest mend that was found: a row for each limit and period."""
         return _table(self._case, self._options[0] if self._options else [])
 
     @property
@@ -150,7 +150,7 @@ class _Inquiry:
         proof: Proof | None = None if self._search is None else self._search.proof
         proof = "quantities" if self._forced else proof
         lead = "No plan can keep every limit" if proof else "No feasible plan was found"
-        closing = [PROOFS[proof], *self._notes, *self._budget.notes]
+        closing = [self._words.proof(proof), *self._notes, *self._budget.notes]
         if self._budget.spent or not (self._search or self._forced):
             closing.append("The time limit cut this diagnosis short.")
         options = self._options()

@@ -27,6 +27,7 @@ class Impossibility:
     def __init__(self, evaluator: Evaluator) -> None:
         self._evaluator, self._net = evaluator, evaluator.network
         self._transport = state_water(evaluator, Form.LEAN, ranged=True)
+        self.has_blends = False
         self._reach: dict[int, Box] = {}
 
     @property
@@ -54,6 +55,9 @@ class Impossibility:
         net, limits = self._net, self._evaluator.limits
         forced = net.get("pipes", "flow_min") * np.minimum(net.efficiency, 1)
         water = np.maximum(net.demand - net.shortage_max, (net.entering + net.leaving) @ forced / 2)
+        water[net.span("outlets")] = np.maximum(
+            water[net.span("outlets")], net.get("outlets", "flow_min")
+        )
         water[net.span("reservoirs")] = 0
         gaps = np.zeros(len(limits) + 1)
         for number in np.unique(limits.constituent[limits.constituent >= 0]):
@@ -76,7 +80,8 @@ class Impossibility:
         Every row may leak at a price, so the verdict rests on a number, not on a solver's status.
         """
         program = state_program(self._transport, self._evaluator).scaled()
-        if not (program.rows.soft.any() or len(program.pairs)):
+        self.has_blends = bool(program.rows.soft.any())
+        if not (self.has_blends or len(program.pairs)):
             return False
         relaxation = Relaxation(program.without_cost())
         boxes, highs = [relaxation.box], Highs(budget, QUICK)

@@ -17,7 +17,7 @@ from wss.model.network import TOLERANCE
 from wss.model.state import Decisions
 from wss.solvers.budget import Budget, linear_work
 
-Proof = Literal["quantities", "supplies", "blending"]
+Proof = Literal["quantities", "supplies", "blending", "directions"]
 
 # A limit that the LP moves by less than this share of its size proves nothing.
 _PROOF_MARGIN = 3 * TOLERANCE
@@ -133,7 +133,7 @@ class MendSearch:
         if not (self.proof or self._found_feasible) and self.impossibility.blending_fails(
             self.budget, self._allowance(0.25)
         ):
-            self.proof = "blending"
+            self.proof = "blending" if self.impossibility.has_blends else "directions"
         self._try_best()
         if not self._at_floor(water.bound):
             self._restart()

@@ -11,6 +11,7 @@ from wss.case import Case
 from wss.model.arrays import Floats, Mask, reached
 from wss.model.network import Network
 from wss.model.outcome import unit_of
+from wss.model.simulator import Simulator
 
 _MOST_NAMES = 5
 _WHOLE_HORIZON = {
@@ -31,20 +32,24 @@ _MISSES = {
     "volume_max": "has to hold {value}",
     "volume_final_min": "is down to {value}",
     "spill_max": "has to spill {value}",
-    "salinity_min": "has water of {value}",
-    "salinity_max": "has water of {value}",
+    "min": "comes to {value}",
+    "max": "comes to {value}",
+    "inflow": "can have a net inflow of no less than {value}",
     "removal_min": "has to remove only {value} of the salt",
     "removal_max": "has to remove {value} of the salt",
     "evaporation": "has only {value} to lose",
 }
+_DRYING = ("evaporation", "inflow", "volume_min")
 _SURPLUS = ("flow_min", "running_min", "level_max", "volume_max", "spill_max")
 
-PROOFS = {
-    "quantities": "This is certain: the quantities of water fail, whatever their salinity.",
-    "supplies": "This is certain: a node that must have water has a salinity limit that no supply "
+_PROOFS = {
+    "quantities": "This is certain: the quantities of water fail, whatever their {quality}.",
+    "supplies": "This is certain: a node that must have water has a {quality} limit that no supply "
     "can meet.",
     "blending": "This is certain: the quantities can be met, but no blend of the supplies keeps "
-    "the salinity limits.",
+    "the {quality} limits.",
+    "directions": "This is certain: the quantities fail unless a two-way pipe runs both ways "
+    "at once.",
     None: "This is no proof: the search for blends and on/off patterns is local, so a longer run "
     "or another seed may still find a plan.",
 }
@@ -88,10 +93,12 @@ class Wording:
         unit = unit_of(self._case, change.id, change.limit)
         if unit == "fraction":
             return f"{number(100 * value, digits)}%"
-        return f"{number(value, digits)} {unit}"
+        return f"{number(value, digits)} {unit}".rstrip()
 
     def _period(self, period: int) -> str:
         year, season = self._case.periods[period]
+        if season.startswith(f"{year}-"):
+            return season
         if season.isdigit():
             return f"season {season} of {'year ' * (year < 1000)}{year}"
         return f"{year} {season}" if year >= 1000 else f"{season} of year {year}"
@@ -118,8 +125,10 @@ class Wording:
         bound = self._amount(worst, worst.bound)
         if worst.limit == "demand":
             return f"{name} is {gap} short of its demand of {bound}{when}"
-        moves = "carry" if self._case.kind(worst.id) == "pipe" else "supply"
-        does = _MISSES[worst.limit].format(moves=moves, value=self._amount(worst, worst.needed))
+        moves = {"pipe": "carry", "outlet": "take"}.get(self._case.kind(worst.id), "supply")
+        does = _MISSES.get(worst.limit, "has water of {value}").format(
+            moves=moves, value=self._amount(worst, worst.needed)
+        )
         way = "above" if worst.needed > worst.bound else "below"
         return f"{name} {does}{when}, {gap} {way} its {worst.limit} of {bound}"
 
@@ -164,9 +173,9 @@ class Wording:
         return f"the bottleneck{whose}{self._when(periods) if periods else ''}: {'; '.join(parts)}"
 
     def shortfall(self, cuts: list[Change]) -> str:
-        total = number(sum(cut.bound - cut.needed for cut in cuts), 4)
+        total = self._amount(cuts[0], sum(cut.bound - cut.needed for cut in cuts), 4)
         when = self._when(cut.period for cut in cuts)
-        return f"with every other limit kept, the zones go at least {total} MCM short{when}"
+        return f"with every other limit kept, the zones go at least {total} short{when}"
 
     def cause(self, group: list[Change], of_quantities: bool) -> str | None:
         """What works against a limit besides other limits: the supplies, nature or the demand."""
@@ -180,27 +189,48 @@ class Wording:
             if zones := [f'"{zone}"' for zone in case.ids("zones") if below[self._net.index[zone]]]:
                 return f"the zones that {name} can serve ({listed(zones)}) take only their demand"
             return f"no zone can take the water of {name}"
-        if worst.limit == "evaporation":
-            return f"no pipe can bring {name} the water that it loses"
-        if not worst.limit.startswith("salinity"):
+        if kind == "reservoir" and worst.limit in _DRYING and self._evaporates(worst.id):
+            return (
+                f"{name} loses water that no pipe makes up. A real lake loses less as it shrinks, "
+                "which evaporation_rate gives, and a priced rule on its volume makes a floor soft"
+            )
+        if (constituent := self._constituent(worst)) is None:
             return None
         if kind == "aquifer":
             row = worst.period, case.ids("aquifers").index(worst.id)
             start, recharge = (
                 self._amount(worst, case.values("aquifers", column)[row])
-                for column in ("salinity_initial", "recharge_salinity")
+                for column in (f"{constituent}_initial", f"recharge_{constituent}")
             )
             return f"{name} starts at {start} and is recharged at {recharge}"
         return self.beyond_supplies(worst)
 
+    def _evaporates(self, id: str) -> bool:
+        row = self._net.index[id]
+        return bool(
+            (self._net.by_node("evaporation")[row] > self._net.by_node("inflow")[row]).any()
+        )
+
+    def _constituent(self, change: Change) -> str | None:
+        name = change.limit.rpartition("_")[0]
+        return name if name in self._net.constituents else None
+
+    def proof(self, kind: str | None) -> str:
+        """What a verdict rests on."""
+        return _PROOFS[kind].format(quality="quality" if self._net.constituents[1:] else "salinity")
+
     def _linked(self, id: str, *, downstream: bool) -> Mask:
         net = self._net
-        ends = (net.tail, net.head) if downstream else (net.head, net.tail)
+        links = Simulator(net).links
+        ends = (links.tail, links.head) if downstream else (links.head, links.tail)
         return reached(net.owners("nodes") == net.index[id], *ends)
 
     def beyond_supplies(self, change: Change) -> str | None:
-        net, too_salty = self._net, change.limit == "salinity_max"
-        reach = self._reach(0)[0 if too_salty else 1][:, change.period]
+        net, too_salty = self._net, change.limit.endswith("_max")
+        constituent = self._constituent(change)
+        reach = self._reach(net.constituents.index(str(constituent)))[0 if too_salty else 1][
+            :, change.period
+        ]
         best = reach[net.index[change.id]]
         if np.isinf(best) or ((best <= change.bound) if too_salty else (best >= change.bound)):
             return None
@@ -209,6 +239,9 @@ class Wording:
             net.owners("supplies", "reservoirs"),
         )
         origin = next((net.ids[i] for i in origins if above[i] and reach[i] == best), None)
-        text = f"no water that can reach {self._name(change.id)} is "
-        text += f"{'fresher' if too_salty else 'saltier'} than {self._amount(change, best, 5)}"
+        way = "is fresher" if too_salty else "is saltier"
+        if constituent != "salinity":
+            way = f"has {'less' if too_salty else 'more'} {constituent}"
+        text = f"no water that can reach {self._name(change.id)} {way}"
+        text += f" than {self._amount(change, best, 5)}"
         return text if origin in (None, change.id) else f"{text}, that of {self._name(str(origin))}"

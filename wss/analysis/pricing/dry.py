@@ -178,7 +178,9 @@ class DryRoutes:
     def _start_plants(self, off: Mask) -> None:
         """Offer each idle plant's water at a range of salinities, at the cost of each."""
         net, program, x = self._ways.network, self._derivatives.program, self._x.copy()
-        plants, steps = np.nonzero((self._dry & ~off)[net.span("plants")])
+        plants, steps = np.nonzero(
+            (self._dry & ~off)[net.span("plants")] & (net.get("plants", "feed_salinity") > 0)
+        )
         if not len(plants):
             return
         nodes, (index, offset, factor, _) = (

@@ -11,7 +11,13 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from wss.analysis.pricing.margins import Margins
-from wss.analysis.pricing.tables import UNSETTLED, limit_savings, limit_table, node_prices
+from wss.analysis.pricing.tables import (
+    UNSETTLED,
+    limit_savings,
+    limit_table,
+    node_prices,
+    rule_prices,
+)
 from wss.analysis.pricing.tangent import Tangent
 from wss.model.arrays import Floats
 from wss.model.build import build_program
@@ -47,18 +53,20 @@ _NO_TIME = "There are no prices: the time ran out. Run `wss prices` with no time
 class Prices:
     """A plan's marginal costs.
 
-    `nodes` is the plan's table with `price` (undiscounted $/m³) and `price_note`. `limits` ranks
-    the binding limits; `saving` is discounted M$ for each unit that one is relaxed. `notes` says
-    how far the figures can be trusted.
+    `nodes` is the plan's table with `price` (undiscounted) and `price_note`. `limits` ranks
+    the binding limits; `saving` is discounted money for each unit that one is relaxed. `notes` says
+    how far the figures can be trusted. `rules` is the plan's table with `price`: the undiscounted
+    saving for each unit that a sum's limit is relaxed.
     """
 
     nodes: pd.DataFrame
     limits: pd.DataFrame
     notes: tuple[str, ...]
+    rules: pd.DataFrame | None = None
 
 
 def prices(plan: Plan, *, time_limit: float | None = None) -> Prices:
-    """Price one more m³ at each node and period, and the relaxing of each binding limit.
+    """Price one more unit of water at each node and period, and the relaxing of each binding limit.
 
     An infeasible plan, or too short a `time_limit` (seconds), gives blank prices and a note.
     """
@@ -90,18 +98,21 @@ def _priced(plan: Plan, budget: Budget) -> Prices:
         if (saving := plan.cost - near.cost) > TOLERANCE * _size(plan):
             notes.append(
                 f"The plan is not at a local optimum: Ipopt went on from it to one that costs "
-                f"{saving:.4g} M$ less. Prices and binding limits are those of that plan."
+                f"{saving:.4g} {plan.case.money_unit} less. "
+                "Prices and binding limits are those of that plan."
             )
     if misfit := _misfit(tangent, margins):
         notes.append(
             "The plan may not be at a local optimum, so prices and savings are estimates: "
-            f"rerouting a little water seems to save up to {misfit:.2g} $/m³."
+            f"rerouting a little water seems to save up to {misfit:.2g} {plan.case.price_unit}."
         )
     nodes = _node_table(plan, *node_prices(tangent, margins))
     limits = limit_savings(outcome, tangent, margins)
     if any(UNSETTLED in note for note in {*nodes["price_note"].unique(), *limits["note"].unique()}):
         notes.append("Some degenerate figures were not narrowed down in time; their rows say so.")
-    return Prices(nodes, limits, (*notes, *budget.notes))
+    return Prices(
+        nodes, limits, (*notes, *budget.notes), rule_prices(outcome, tangent, margins, limits)
+    )
 
 
 def _size(plan: Plan) -> float:
@@ -145,4 +156,5 @@ def _blank(plan: Plan, reason: str) -> Prices:
     shape, count = outcome.network.demand.shape, len(outcome.evaluator.limits)
     nodes = _node_table(plan, np.full(shape, np.nan), np.full(shape, "", dtype=object))
     none = np.zeros(count, dtype=bool)
-    return Prices(nodes, limit_table(outcome, none, np.zeros(count), np.full(count, "")), (reason,))
+    limits = limit_table(outcome, none, np.zeros(count), np.full(count, ""))
+    return Prices(nodes, limits, (reason,), plan.rules.assign(price=np.nan))

@@ -43,15 +43,16 @@ def node_prices(tangent: Tangent, margins: Margins) -> tuple[Floats, Any]:
     more = np.minimum(margins.duals[rows] + np.nan_to_num(up, posinf=np.inf), shortage_cost)
     less = margins.duals[rows] - down
 
-    notes = np.full(rows.shape, "", dtype=object)
+    notes, drop = np.full(rows.shape, "", dtype=object), net.case.price_unit.rpartition("/")[2]
     _add(notes, tangent.off, "off")
-    _add(notes, idle & ~tangent.off, "idle: the cost of a first m³")
-    _add(notes, tangent.dry & ~idle & ~unserved, "dry: the cost of a first m³")
+    _add(notes, idle & ~tangent.off, f"idle: the cost of a first {drop}")
+    _add(notes, tangent.dry & ~idle & ~unserved, f"dry: the cost of a first {drop}")
     _add(notes, unserved, "full shortage: more demand would go unmet too")
     notes[np.isinf(more) & ~tangent.off] = "no more water can be had here"
     kinked = two_sided & ~np.isnan(up + down) & _differ(more, less)
     saves = [
-        f"saves {v + 0:.6g} $/m³" if np.isfinite(v) else "is barred" for v in (less * money)[kinked]
+        f"saves {v + 0:.6g} {net.case.price_unit}" if np.isfinite(v) else "is barred"
+        for v in (less * money)[kinked]
     ]
     _add(notes, kinked, "degenerate: drawing less " + np.array(saves, dtype=object))
     _add(notes, np.isnan(up), UNSETTLED)
@@ -99,6 +100,22 @@ def limit_savings(outcome: Outcome, tangent: Tangent, margins: Margins) -> pd.Da
     if len(tangent.program.integers):
         _add(notes, binding, _HELD)
     return limit_table(outcome, binding, saving, notes)
+
+
+def rule_prices(
+    outcome: Outcome, tangent: Tangent, margins: Margins, limits: pd.DataFrame
+) -> pd.DataFrame:
+    """The rules' sums, each with what relaxing it by one unit would save, undiscounted."""
+    table, net, rows = outcome.rule_table(), outcome.network, tangent.program.rows
+    own, price = np.flatnonzero(rows.role == "rule"), np.zeros(outcome.closes.shape)
+    cells = rows.owner[own] - net.span("rules").start, rows.step[own]
+    price[cells] = np.abs(margins.duals[own]) * tangent.program.cost_unit / rows.unit[own]
+    keys, step = ["year", "season", "id"], np.nonzero(outcome.closes.T)[0]
+    # A hard limit has a one-sided saving, which a dual may overstate.
+    hard = limits[limits["limit"].isin(("min", "max"))].groupby(keys)["saving"].max()
+    saving = hard.reindex(pd.MultiIndex.from_frame(table[keys])).to_numpy(dtype=float)
+    saving = np.where(np.isnan(saving), price.T[outcome.closes.T], saving)
+    return table.assign(price=saving / net.steps.weight[step])
 
 
 def limit_table(outcome: Outcome, binding: Mask, saving: Floats, notes: Any) -> pd.DataFrame:

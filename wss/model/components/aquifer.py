@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from wss.model.arrays import Floats, Indices
+from wss.model.arrays import Floats, Indices, Mask
 from wss.model.builder import Builder, Form, Stream
 from wss.model.components.base import Charge, Component
 from wss.model.limits import LOWER, UPPER, Limits
@@ -24,6 +24,10 @@ class Aquifers(Component):
     def _gain(self) -> Floats:
         """The recharge that brings its own quality. A negative one leaves at the aquifer's."""
         return np.maximum(self.get("recharge"), 0)
+
+    @cached_property
+    def _spilling(self) -> Indices:
+        return np.flatnonzero(self.get("spill_max").any(axis=1))
 
     def limits(self) -> Iterator[Limits]:
         area, bottom = self.get("storativity_area"), self.get("level_bottom")
@@ -45,13 +49,16 @@ class Aquifers(Component):
                 scale=np.abs(initial - bound) + np.maximum(renewed, self.net.volume / 10) / area,
                 zero=bottom,
             )
+        most, owner = self.get("spill_max")[self._spilling], self.owners[self._spilling, None]
+        yield self.limit("spill_min", "spill", LOWER, np.zeros_like(most), owner=owner)
+        yield self.limit("spill_max", "spill", UPPER, most, owner=owner)
         yield from self.quality_limits(full=np.nan)
 
     def uses(self) -> Floats:
         return self._gain.sum(axis=0)
 
     def quantities(self) -> dict[str, Indices]:
-        return {"level": self.owners}
+        return {"level": self.owners, "spill": self.owners[self._spilling]}
 
     def links(self) -> Links:
         return Links.of(tail=self.owners, head=self.owners, lagged=True)
@@ -62,10 +69,11 @@ class Aquifers(Component):
             state["level"],
             state["water"][self.span],
         )
-        rise = self.each("recharge") - state["supply"][self.span]
+        rise = self.each("recharge") + state["arriving"][self.span] - state["supply"][self.span]
+        rise[self._spilling] -= state[self, "spill"]
         np.add(self.each("level_initial"), self.steps.accumulate(rise) / area, level)
         stored = np.maximum(area * (level - self.each("level_bottom")), self.net.dry)
-        state[self, "carried"][:] = stored - self._gain[:, :, None]
+        state[self, "carried"][:] = stored - self._gain[:, :, None] - (water - self.net.trace)
         water[:] = stored
 
     def add_mass(self, state: State, constituent: str, mixture: Mixture) -> None:
@@ -91,10 +99,13 @@ class Aquifers(Component):
         builder.add(rows, level, area, -recharge)
         builder.add(rows, before, -area, -area * opening)
         builder.add(rows, supply)
+        spilling, spill = own[self._spilling], builder.variables("spill", own[self._spilling])
+        builder.add(rows[self._spilling], spill)
         kept = area * (opening - bottom) + recharge - self._gain
         builder.streams += [
             Stream(own, own, before, area, kept),
             Stream(own, own, supply, -1.0),
+            Stream(spilling, spilling, spill, -1.0),
             Stream(
                 0 * own - 1, own, constant=self._gain, added=lambda c: self.get(f"recharge_{c}")
             ),
@@ -104,22 +115,31 @@ class Aquifers(Component):
     def conclude(self, builder: Builder) -> None:
         area, level = self.get("storativity_area"), builder.find("level", self.owners)
         least = area * (builder.implied(level)[0] - self.get("level_bottom"))
-        builder.overdrawn[self.span] = overdrawn = least < self._gain
-        safely = self._gain / np.maximum(least, self.net.dry)
-        amplification = np.where(least > self.net.dry, safely, np.inf)
-        builder.amplification[self.span] = np.where(overdrawn, amplification, 1)
-        self._levy(builder, level, builder.find("supply", self.owners))
+        gains, fed = np.zeros(builder.balance.shape), np.zeros(len(builder.balance), dtype=bool)
+        for stream in builder.streams:
+            piped = (stream.tail >= 0) & (stream.tail != stream.head)
+            if piped.any():
+                most = builder.implied(stream.amount, stream.weight)[1] + stream.constant
+                np.add.at(gains, stream.head[piped], most[piped])
+                fed[stream.head[piped]] = True
+        gains = gains[self.span] + self._gain
+        builder.overdrawn[self.span] = overdrawn = least < gains
+        builder.dries[self.span] = dries = overdrawn & (least <= self.net.dry)
+        safely = np.maximum(gains / np.maximum(least, self.net.dry), 1)
+        builder.amplification[self.span] = np.where(dries, np.inf, safely)
+        only_pumped = ~fed[self.span] & ~self.get("spill_max").any(axis=1)
+        self._levy(builder, level, only_pumped[:, None] & (builder.form is Form.LEAN))
 
-    def _levy(self, builder: Builder, level: Indices, supply: Indices) -> None:
-        """price·level·Q, also as squares that are convex if the levy rises as the level falls.
+    def _levy(self, builder: Builder, level: Indices, as_squares: Mask) -> None:
+        """price·level·Q, or as squares, which are convex if the levy rises as the level falls.
 
         With h the level above the initial one and Q = R − SA·(h − h₀) from the water balance,
         h·Q = R·h − SA/2·(h² − h₀²) − (R − Q)²/(2·SA).
         """
         area, initial = self.get("storativity_area"), self.get("level_initial")
         slope, recharge = self.get("levy_slope"), self.get("recharge")
-        as_squares = builder.form is Form.LEAN
-        weight = slope * self.steps.weight * (not as_squares)
+        supply = builder.find("supply", self.owners)
+        weight = slope * self.steps.weight * ~as_squares
         product = Powers.of(weight != 0, weight=weight, base=level, exponent=1, times=supply)
         slope = slope * as_squares
         price = slope * self.steps.weight

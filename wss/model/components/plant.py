@@ -39,10 +39,12 @@ class Plants(Component):
         state["water"][self.span] = 1
 
     def add_mass(self, state: State, constituent: str, mixture: Mixture) -> None:
-        mixture.mass[self.span] = self.each(f"feed_{constituent}") * (1 - state["removal"])
+        chosen = constituent == "salinity"
+        removal = state["removal"] if chosen else self.each(f"{constituent}_removal")
+        mixture.mass[self.span] = self.each(f"feed_{constituent}") * (1 - removal)
 
     def charges(self) -> Iterator[Charge]:
-        purest = 1e-14 * self.each("feed_salinity")
+        purest = 1e-14 * self.each("feed_salinity") + 1e-30
 
         def purified(state: State) -> Floats:
             salinity = np.maximum(state[_SALINITY][self.span], purest)
@@ -53,10 +55,14 @@ class Plants(Component):
     def declare(self, builder: Builder) -> None:
         feed, usual = self.get("feed_salinity"), self.net.concentration("salinity")
         product = builder.variables(
-            "concentration", self.owners, high=feed, unit=usual, constituent=0
+            "concentration", self.owners, feed > 0, high=feed, unit=usual, constituent=0
         )
+        removal = np.where(feed > 0, 1, self.get("removal_min")), -1 / np.where(feed > 0, feed, 1)
         builder.measure(_SALINITY, self.owners, product)
-        builder.measure("removal", self.owners, product, 1, -1 / feed)
+        builder.measure("removal", self.owners, product, *removal)
+        for name in self.net.constituents[1:]:
+            fixed = self.get(f"feed_{name}") * (1 - self.get(f"{name}_removal"))
+            builder.measure(concentration(name), self.owners, -1, fixed)
         weight = self.get("quality_cost") * self.steps.weight
         power = {"base": product, "exponent": -self.get("quality_exponent")}
         supply = builder.find("supply", self.owners)

@@ -57,22 +57,22 @@ class Reservoirs(Component):
         change = self._natural[:, :, None] + state["arriving"][self.span] - released - spill
         np.add(initial, self.steps.accumulate(change), volume)
         idle = np.abs(released) + np.abs(spill) <= self.net.dry
-        if ((volume < -self.net.dry) & idle).any():
+        rate = self.each("evaporation_rate")
+        if rate.any() or ((volume < -self.net.dry) & idle).any():
             self._step_through(state, change, idle * self._lost[:, :, None])
         opening = np.maximum(self.steps.before(volume, initial[:, :1]), 0)
         state[self, "carried"][:] = opening
         water = state["water"][self.span]
-        water += opening + self._natural[:, :, None]
-        np.maximum(water, np.maximum(released, 1e-4 * self.net.dry), out=water)
+        water += opening * (1 - rate) + self._natural[:, :, None]
+        np.maximum(water, np.maximum(released, self.net.trace), out=water)
 
     def _step_through(self, state: State, change: Floats, avoidable: Floats) -> None:
         """Evaporation ends when a reservoir is empty. Releases do not, and overdraw it."""
         volume, uncovered = state["volume"], state["uncovered"]
+        initial, rate = self.each("volume_initial")[:, :1], self.each("evaporation_rate")
         for steps in self.steps.generations:
-            before = volume[:, self.steps.parent[steps]]
-            closing = (before if steps.start else self.each("volume_initial")[:, :1]) + change[
-                :, steps
-            ]
+            before = volume[:, self.steps.parent[steps]] if steps.start else initial
+            closing = before - rate[:, steps] * np.maximum(before, 0) + change[:, steps]
             uncovered[:, steps] = np.minimum(np.maximum(-closing, 0), avoidable[:, steps])
             volume[:, steps] = closing + uncovered[:, steps]
 
@@ -86,11 +86,12 @@ class Reservoirs(Component):
         builder.add(rows, builder.variables("spill", own), -1)
         where = (self._lost > 0) & (builder.form is Form.LOOSE)
         builder.add(rows, builder.variables("uncovered", own, where, high=self._lost))
+        before, rate = self.steps.before(volume, -1), self.get("evaporation_rate")
         opening, outside = self.steps.first * self.get("volume_initial"), 0 * own - 1
         for stream in (
-            Stream(own, own, self.steps.before(volume, -1), constant=opening, lagged=True),
+            Stream(own, own, before, constant=opening, lagged=True),
             Stream(outside, own, constant=self._inflow, added=lambda c: self.get(f"inflow_{c}")),
-            Stream(outside, own, constant=-self._lost),
+            Stream(outside, own, before, -rate, -self._lost - rate * opening),
         ):
             builder.bring(stream)
 
@@ -98,8 +99,9 @@ class Reservoirs(Component):
         """Evaporation concentrates most when the reservoir is lowest and no pipe brings water."""
         closing = builder.implied(builder.find("volume", self.owners))[0]
         opening = self.steps.before(closing, self.get("volume_initial")[:, :1])
-        left = np.maximum(opening + self._natural, closing)
-        factor = np.where(
-            left > self.net.dry, 1 + self._lost / np.maximum(left, self.net.dry), np.inf
-        )
-        builder.amplification[self.span] = np.where(self._lost > 0, factor, 1)
+        rate, dry = self.get("evaporation_rate"), self.net.dry
+        left, lost = opening * (1 - rate) + self._natural, self._lost + rate * opening
+        factor = np.maximum(1 + lost / np.maximum(left, dry), 1 / np.maximum(1 - rate, 1e-30))
+        lacks = (left <= dry) & ((self._lost > 0) | (rate >= 1))
+        builder.amplification[self.span] = np.where(lacks, np.inf, factor)
+        builder.dries[self.span] = lacks & (closing <= dry)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from wss.model.builder import Builder
 from wss.model.components.base import Component
 from wss.model.mixing import Mixture
@@ -22,5 +20,4 @@ class Sources(Component):
 
     def declare(self, builder: Builder) -> None:
         for name in self.net.constituents:
-            none = np.full_like(self.get(name), -1)
-            builder.measure(concentration(name), self.owners, none, self.get(name))
+            builder.measure(concentration(name), self.owners, -1, self.get(name))

@@ -1,4 +1,7 @@
-"""Zones mix what arrives, take their demand or go short, and pass the rest on."""
+"""Zones mix what arrives, take their demand or go short, and pass the rest on.
+
+A share of what a zone takes may return to another node, with mass added.
+"""
 
 from __future__ import annotations
 
@@ -6,15 +9,28 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from wss.model.arrays import Floats, Indices
-from wss.model.builder import Builder, Form
+from wss.model.arrays import Floats, Indices, apply, operator
+from wss.model.builder import Builder, Form, Stream
 from wss.model.components.base import Charge, Component
 from wss.model.limits import LOWER, UPPER, Limits
+from wss.model.mixing import Links, Mixture
+from wss.model.network import Network
 from wss.model.state import State
+
+_MOST_RETURNS = 2000
 
 
 class Zones(Component):
     table = "zones"
+
+    def __init__(self, network: Network) -> None:
+        super().__init__(network)
+        pairs = [[network.index[end] for end in pair] for pair in network.case.returns]
+        zones, self._return_to = np.array(pairs, dtype=np.intp).reshape(-1, 2).T
+        self._returning, self._sums = (
+            zones - self.span.start,
+            operator(network.incidence(self._return_to)),
+        )
 
     def limits(self) -> Iterator[Limits]:
         demand, allowed = self.get("demand"), self.net.shortage_max[self.span]
@@ -29,11 +45,37 @@ class Zones(Component):
         return self.get("demand").sum(axis=0)
 
     def quantities(self) -> dict[str, Indices]:
-        return {"shortage": self.owners}
+        return dict.fromkeys(("shortage", "delivered"), self.owners)
+
+    def links(self) -> Links:
+        return Links.of(tail=self.owners[self._returning], head=self._return_to)
+
+    def move(self, state: State) -> None:
+        if not len(self._returning):
+            return
+        zones, fraction = (
+            self.owners[self._returning],
+            self.each("return_fraction")[self._returning],
+        )
+        piped = state["arriving"][zones] - state["leaving"][zones]
+        returned = fraction * piped
+        # What returns to a zone is taken there, and a share of that returns again.
+        for _ in range(_MOST_RETURNS * np.isin(self._return_to, zones).any()):
+            before, returned = returned, fraction * (piped + apply(self._sums, returned)[zones])
+            if np.array_equal(before, returned):
+                break
+        state["arriving"][:] += apply(self._sums, returned)
+        state["water"][:] += apply(self._sums, np.maximum(returned, 0, out=state[self, "carried"]))
 
     def balance(self, state: State) -> None:
-        taken = state["arriving"][self.span] - state["leaving"][self.span]
+        taken = state[self, "delivered"]
+        np.subtract(state["arriving"][self.span], state["leaving"][self.span], taken)
         np.subtract(self.each("demand"), taken, state[self, "shortage"])
+
+    def add_mass(self, state: State, constituent: str, mixture: Mixture) -> None:
+        if len(self._returning):
+            added = self.each(f"{constituent}_added")[self._returning]
+            mixture.mass += apply(self._sums, added * state[self, "carried"])
 
     def charges(self) -> Iterator[Charge]:
         price = self.get("shortage_cost")
@@ -45,3 +87,12 @@ class Zones(Component):
         shortage = builder.variables("shortage", self.owners, where, high=demand)
         builder.add(builder.balance[self.span], shortage, constant=-demand)
         builder.pay(shortage, np.nan_to_num(self.get("shortage_cost")))
+        builder.measure("delivered", self.owners, shortage, demand, -1)
+
+    def connect(self, builder: Builder) -> None:
+        own, zones = self._returning, self.owners[self._returning]
+        fraction, shortage = self.get("return_fraction")[own], builder.find("shortage", zones)
+        returned = shortage, -fraction, fraction * self.get("demand")[own]
+        builder.bring(
+            Stream(zones, self._return_to, *returned, lambda c: self.get(f"{c}_added")[own])
+        )
