@@ -17,7 +17,6 @@ from wss.solvers.descent import FAR
 from wss.solvers.exact import NoWater
 from wss.solvers.hybrid import run_hybrid
 from wss.solvers.multistart import run_ipopt
-from wss.solvers.population import run_adaptive, run_classic
 from wss.solvers.tracker import Tracker, supervised
 
 # While no plan is feasible, the rest of the budget is kept for finding the closest one.
@@ -55,6 +54,8 @@ def solve(
         raise ValueError("Ipopt cannot see extra_cost or constraints; use 'hybrid' or 'smbo'")
     with supervised(tracker):
         if method in ("smbo", "smbo-classic"):
+            from wss.solvers.population import run_adaptive, run_classic
+
             variables = (run_adaptive if method == "smbo" else run_classic)(tracker, seed)
             stopped = tracker.limit_reached() or "completed"
         else:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import gc
 from collections.abc import Callable
 from typing import Annotated, Any
 
@@ -82,4 +83,6 @@ for _command in (
 
 
 def main() -> None:
+    # Loading the libraries makes many objects that live to the end, and little garbage.
+    gc.set_threshold(200_000)
     app(prog_name="wss")

@@ -10,6 +10,7 @@ import math
 import time
 
 from wss.model.evaluator import Evaluator
+from wss.model.program import Program
 
 
 class Budget:
@@ -84,5 +85,5 @@ def linear_work(columns: int, pivots: int, interior_steps: int, integer: bool) -
     return (7e-4 + 2e-6 * columns + steps) * (8 if integer else 1)
 
 
-def ipopt_work(columns: int, iterations: int) -> float:
-    return 2e-3 + iterations * (4e-4 + 5e-6 * columns)
+def ipopt_work(program: Program, iterations: int) -> float:
+    return 2e-3 + iterations * (6e-4 + 4e-6 * (program.size + len(program.products)))

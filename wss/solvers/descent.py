@@ -21,6 +21,7 @@ _MOST_STEPS = 50
 _ROAMING_STEPS = 20
 _NO_SLACK, _FEASIBLE, _NEARLY_FEASIBLE = 1e-9, 5e-8, 0.05
 _PRICE_GROWTH, _PRICE_RANGE = 2.0, 1e5
+_HOPE = 4.0
 #: No amount goes beyond this many times its range. An LP sees no friction ahead.
 FAR = 1000
 
@@ -51,6 +52,8 @@ class Style(NamedTuple):
     #: It ends on reaching this cost, or when the cost moves by no more than this share.
     floor: float = -np.inf
     settled: float = 1e-6
+    #: It gives up on settling above this cost.
+    ceiling: float = np.inf
 
 
 USUAL = Style()
@@ -158,7 +161,7 @@ class Descent:
         radius, price = columns.width / 2, style.caution * self._price
         radius[self.factors] = style.reach * columns.width[self.factors]
         last_move, last_cost, calm = np.zeros(len(x)), np.inf, 0
-        sides = _Sides(program, start)
+        sides, changes = _Sides(program, start), [np.inf, np.inf]
         for step in range(_MOST_STEPS):
             switching = step in switchings
             near_low, near_high = (side.copy() for side in (outer if switching else (low, high)))
@@ -193,6 +196,13 @@ class Descent:
                 step >= max(switchings, default=0) and calm >= (2 if score.feasible else 10)
             ):
                 break
+            # Two small steps in a row far above the cost to beat will not get there.
+            changes = [changes[1], abs(score.cost - last_cost)]
+            if (
+                step >= max(switchings, default=0)
+                and score.cost - _HOPE * max(changes) > style.ceiling
+            ):
+                return Point(NO_PLAN, start) if not best.score.feasible else best
             move, roaming = y - x, step < _ROAMING_STEPS
             hurried = style.hurried and score.violation < _NEARLY_FEASIBLE
             if hurried and not relaxed and slack <= _NO_SLACK:

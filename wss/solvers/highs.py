@@ -63,7 +63,8 @@ class Highs:
         self.budget, self._highs = budget, highspy.Highs()
         for name, value in (_OPTIONS | (options or {})).items():
             self._highs.setOptionValue(name, value)
-        self.basis: Any = None
+        #: The last basis for each shape of program.
+        self.bases: dict[tuple[int, int], Any] = {}
         self._shape, self._watching, self._integer = (0, 0), set[bool](), False
         self._bounds: tuple[Floats, Floats] = np.zeros(0), np.zeros(0)
 
@@ -103,8 +104,8 @@ class Highs:
         )
         if passed == highspy.HighsStatus.kError:
             return self._failed("it refused the numbers of a program")
-        if self.basis is not None and self._shape == rows.shape and not self._integer:
-            highs.setBasis(self.basis)
+        if rows.shape in self.bases and not self._integer:
+            highs.setBasis(self.bases[rows.shape])
         self._shape = rows.shape
         self._watch(len(cost))
         return self.again()
@@ -154,7 +155,7 @@ class Highs:
         if not point:
             return Solution(_STATUSES[status], None, objective, bound)
         if not integer:
-            self.basis = highs.getBasis()
+            self.bases[self._shape] = highs.getBasis()
         x = np.clip(highs.getSolution().col_value, *self._bounds)
         return Solution(_STATUSES[status], x, objective, bound)
 
@@ -171,7 +172,7 @@ class Highs:
 
     def _failed(self, cause: str) -> Solution:
         self.budget.notes[f"HiGHS failed on a linear program: {cause}."] = None
-        self.basis = None
+        self.bases.clear()
         return Solution("failed")
 
     def duals(self) -> tuple[Floats, Floats]:

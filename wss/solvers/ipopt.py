@@ -77,7 +77,7 @@ class Ipopt:
         with threads.limit(limits=1), np.errstate(all="ignore"):
             x, info = problem.solve(start)
         iterations = max(1, self._iterations)
-        self.budget.spend(iterations, ipopt_work(len(start), iterations))
+        self.budget.spend(iterations, ipopt_work(self.program, iterations))
         if info["status"] <= _BROKEN:
             self.budget.notes[f"Ipopt failed with the status {info['status']}."] = None
         x = np.clip(x if np.isfinite(x).all() else start, low, high)

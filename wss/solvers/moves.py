@@ -24,7 +24,8 @@ class Moves:
         self, program: Program, budget: Budget, rng: np.random.Generator, dearness: float = 1.0
     ) -> None:
         self.program, self.budget, self._rng, self._dearness = program, budget, rng, dearness
-        self.hurried = False
+        #: The cost of the best feasible point, or ∞ without one.
+        self.to_beat = np.inf
 
     @cached_property
     def descent(self) -> Descent:
@@ -32,6 +33,11 @@ class Moves:
 
     def _log_uniform(self, low: float, high: float) -> float:
         return float(low * (high / low) ** self._rng.random())
+
+    def _aimed(self, style: Style) -> Style:
+        """LPs stop a little short of a curved optimum, which Ipopt then reaches."""
+        margin = 1e-3 * abs(self.to_beat) if len(self.program.powers) else 0
+        return style._replace(hurried=self.to_beat == np.inf, ceiling=self.to_beat + margin)
 
     def without_flows(self, start: Floats) -> Floats:
         """With no flow to linearize around, the first LP meets the start's blends exactly."""
@@ -42,11 +48,11 @@ class Moves:
 
     def descend(self, start: Floats, style: Style = USUAL) -> Point:
         """Descend, and while the end is infeasible go on with dear slack and more supplies on."""
-        end = self.descent.run(start, style._replace(hurried=self.hurried))
+        end = self.descent.run(start, self._aimed(style))
         for _ in range(_REPAIRS):
             if end.score.feasible or end.score is NO_PLAN:
                 break
-            again = self.descent.run(end.x, _REPAIR._replace(hurried=self.hurried))
+            again = self.descent.run(end.x, self._aimed(_REPAIR))
             end = again if again.score is not NO_PLAN else end
         return end
 
@@ -77,6 +83,33 @@ class Moves:
             start, Style(self._log_uniform(0.05, 1), self._log_uniform(0.5, 20), tilt)
         )
 
+    def reblend(self, best: Floats) -> Point:
+        """Descend with one or two blends emptied, each set to the water of one of its feeds."""
+        descent, columns, terms = self.descent, self.program.columns, self.program.products
+        if not len(factors := descent.factors):
+            return self.kick(best)
+        cells = (columns.owner * (columns.step.max() + 1) + columns.step)[factors]
+        own = factors[np.isin(cells, self._rng.choice(cells, self._rng.integers(1, 3)))]
+        start = best.copy()
+        start[terms.amount[np.isin(terms.factor, own)]] = 0
+        start[own] = descent.settled(start)[0][own]
+        style = Style(self._log_uniform(0.05, 1), self._log_uniform(1, 30))
+        return self.descend(np.clip(start, columns.low, columns.high), style)
+
+    def restep(self, best: Floats) -> Point:
+        """Descend with one step's flows and blends redrawn, or exchanged with another step's."""
+        columns, start = self.program.columns, best.copy()
+        chosen = columns.role == "flow"
+        chosen[self.descent.factors] = True
+        steps = self._rng.choice(columns.step.max() + 1, 2, replace=False)
+        one, other = (np.flatnonzero(chosen & (columns.step == step)) for step in steps)
+        if len(one) == len(other) and self._rng.random() < 0.5:
+            start[one], start[other] = best[other], best[one]
+        else:
+            start[one] = self.descent.random_point()[one]
+        style = Style(self._log_uniform(0.02, 0.3), self._log_uniform(3, 30))
+        return self.descend(np.clip(start, columns.low, columns.high), style)
+
     def flip(self, best: Floats) -> Point:
         """Descend with a switch flipped, and often an opposite one too."""
         program, start = self.program, best.copy()
@@ -87,12 +120,18 @@ class Moves:
         held = switches if self._rng.random() < 0.5 else flipped
         low, high = program.columns.low.copy(), program.columns.high.copy()
         low[held] = high[held] = start[held].round()
-        return self.descent.run(start, Style(reach=0.5, caution=10), (low, high))
+        return self.descent.run(start, self._aimed(Style(reach=0.5, caution=10)), (low, high))
 
     def within(self, part: Mask, best: Floats) -> Point:
         """Search one part with the rest held. The score is that of the whole."""
         moves = Moves(self.program.restricted(part, best), self.budget, self._rng, self._dearness)
-        options = [moves.restart, moves.kick, *[moves.flip] * bool(len(moves.program.integers))]
+        moves.to_beat = self.to_beat
+        options = [
+            moves.restart,
+            moves.kick,
+            moves.reblend,
+            *[moves.flip] * bool(len(moves.program.integers)),
+        ]
         end, x = options[self._rng.integers(len(options))](best[part]), best.copy()
         x[part] = end.x
         return Point(end.score, x)

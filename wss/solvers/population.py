@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+import smbo
 from wss.model.arrays import Floats
 from wss.model.state import Decisions
 from wss.paper.penalized import Penalized
@@ -35,8 +36,6 @@ class Population:
         **settings: Any,
     ) -> None:
         self.tracker, self._evaluate, self._decode = tracker, evaluate, decode
-        import smbo
-
         has_choice = (bounds[:, 0] < bounds[:, 1]).any()
         self._optimizer = smbo.Optimizer(bounds, **settings) if has_choice else None
         self._batch = max(1, _CELLS_PER_BATCH // tracker.evaluator.cells)

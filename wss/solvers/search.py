@@ -15,7 +15,7 @@ from wss.model.arrays import Floats
 from wss.model.program import Program
 from wss.model.state import Decisions
 from wss.model.translate import decisions_of, point_of
-from wss.solvers.budget import Budget
+from wss.solvers.budget import Budget, ipopt_work
 from wss.solvers.descent import Point
 from wss.solvers.ipopt import Ipopt
 from wss.solvers.moves import Moves, Parts
@@ -27,11 +27,12 @@ _DEFAULT_WORK = 200.0
 # A saving below this share of the cost is kept, but does not prolong the run.
 _GAIN, _SAME_COST = 2e-5, 1e-6
 # Ipopt finishes a descent that ends within this share of the best cost.
-_PROMISING = 0.01
+_PROMISING = 0.002
+_NO_CEILING = 1e300
 _GAIN_BONUS, _BONUS_DECAY = 3.0, 0.8
 # From so many columns on, parts are searched alone, and then LPs are long enough for two threads.
 _SEVERAL_PARTS, _TWO_LANES, _MOST_FOR_WHOLE_MOVES = 150, 500, 20_000
-_TRIES_AHEAD = 3
+_TRIES_AHEAD, _ELITE = 3, 5
 
 Move = Callable[[Moves, Floats], Point]
 
@@ -70,6 +71,9 @@ class Search:
         self.tracker, self.program, self._rng, self._dearness = tracker, program, rng, dearness
         self.moves = Moves(program, tracker, rng, dearness)
         self._ipopt = Ipopt(program, tracker)
+        self._polished: dict[bytes, Score] = {}
+        #: The cheapest local optima that Ipopt has reached, by their cost.
+        self._elite: dict[float, Floats] = {}
         self._known: tuple[Decisions | None, Floats] = None, np.zeros(0)
 
     def point(self, decisions: Decisions) -> Floats:
@@ -81,6 +85,16 @@ class Search:
             assert self.tracker.best is not None
             self._known = self.tracker.best, self.point(self.tracker.best)
         return self._known[1]
+
+    @property
+    def _to_beat(self) -> float:
+        """A user's own terms may favour a point that is dearer in the program."""
+        score, unseen = self.tracker.score, self.tracker.evaluator.own_terms is not None
+        return (
+            (_NO_CEILING if unseen else score.cost / self.program.cost_unit)
+            if score.feasible
+            else np.inf
+        )
 
     def offer(self, x: Floats) -> Score:
         return self.tracker.offer(decisions_of(self.program, x, self.tracker.evaluator))[0]
@@ -117,8 +131,12 @@ class Search:
 
     def descend(self, start: Floats) -> Score:
         with self.tracker.stage(LP_STAGE):
-            self.moves.hurried = not self.tracker.score.feasible
-            return self.finish(self.moves.descend(start))
+            end = (
+                self.moves.descent.run(start)
+                if self.tracker.score.feasible
+                else self.moves.descend(start)
+            )
+            return self.finish(end)
 
     def finish(self, end: Point) -> Score:
         """Offer a descent's end, and hand it to Ipopt where second derivatives may pay."""
@@ -134,15 +152,27 @@ class Search:
         gains = not best.feasible or unseen or (own.feasible and cost < best.cost)
         score = self.offer(end.x) if gains else own
         # With linear costs the LPs end at a vertex, and Ipopt only gets a small share.
-        share = 0.6 if len(program.curved) else 0.1
-        affordable = tracker.work_of(IPOPT_STAGE) <= share * tracker.work
-        if tracker.spent or not affordable or program.size > _MOST_FOR_WHOLE_MOVES:
+        share = 0.6 if len(program.curved) else 0.05
+        affordable = (
+            tracker.work_of(IPOPT_STAGE) + ipopt_work(program, 30) * (not len(program.curved))
+            <= share * tracker.work
+        )
+        if tracker.spent or program.size > _MOST_FOR_WHOLE_MOVES:
             return score
-        return min(score, self.polish(end.x))
+        # Ends that use the same routes lead Ipopt to the same optimum.
+        routes = np.packbits(
+            (end.x > program.columns.low + 1e-6) & (program.columns.constituent < 0)
+        ).tobytes()
+        if routes not in self._polished and (affordable or (gains and len(program.curved))):
+            self._polished[routes] = self.polish(end.x)
+        return min(score, self._polished.get(routes, NO_PLAN))
 
     def polish(self, start: Floats) -> Score:
         score, x, _ = self.ipopt(start, warm=True)
         best = self.tracker.score
+        if score.feasible and len(self.program.curved):
+            self._elite[float(f"{score.cost:.6g}")] = x
+            self._elite = dict(sorted(self._elite.items(), key=lambda item: item[0])[:_ELITE])
         cheaper = not best.feasible or score.cost < best.cost - _SAME_COST * abs(best.cost)
         if cheaper and 0 < score.excess < 0.01 and not self.tracker.spent:
             # Ipopt leaves trickles and loose ends, which a short descent to a vertex removes.
@@ -170,14 +200,18 @@ class Search:
         program, arms = self.program, []
         if program.size <= _MOST_FOR_WHOLE_MOVES:
             arms += [Arm(1, lambda: Moves.restart, independent=True), Arm(1, lambda: Moves.kick)]
+            arms.append(Arm(1.5, lambda: Moves.reblend))
+            if program.columns.step.max() > 0:
+                arms.append(Arm(1.5, lambda: Moves.restep))
             if len(program.integers):
                 arms.append(Arm(1, lambda: Moves.flip))
             elif len(program.curved):
-                arms.append(Arm(0.5, call=lambda: self.ipopt_afresh().score, independent=True))
+                arms.append(Arm(0.2, call=lambda: self.ipopt_afresh().score, independent=True))
         if program.size >= _SEVERAL_PARTS:
-            arms.append(Arm(2, self._in_a_part))
+            local = min(program.size / 500, 4)
+            arms.append(Arm(local, self._in_a_part))
             if len(self.tracker.evaluator.network.steps) > 1:
-                arms.append(Arm(2, self._in_some_steps))
+                arms.append(Arm(local, self._in_some_steps))
         return arms
 
     def run(self, arms: list[Arm], patience: Patience, seconds: float = np.inf) -> None:
@@ -231,8 +265,11 @@ class Search:
 
     def _begin(self, arm: Arm, lane: _Lane, threaded: bool) -> Callable[[], Score]:
         assert arm.move is not None
-        start = self.best
-        job = partial(lane.run, arm.move(), start, not self.tracker.score.feasible)
+        start, elite = self.best, list(self._elite.values())
+        if elite and self._rng.random() < 0.5:
+            # A better optimum may be two changes away, with a slightly worse one between.
+            start = elite[self._rng.integers(len(elite))]
+        job = partial(lane.run, arm.move(), start, self._to_beat)
         return partial(self._take_in, lane.submit(job).result if threaded else job, start)
 
     def _take_in(self, result: Callable[[], tuple[Point, Budget]], start: Floats) -> Score:
@@ -260,9 +297,9 @@ class _Lane:
     def submit(self, job: Callable[[], tuple[Point, Budget]]) -> Future[tuple[Point, Budget]]:
         return self._thread.submit(job)
 
-    def run(self, move: Move, best: Floats, hurried: bool) -> tuple[Point, Budget]:
+    def run(self, move: Move, best: Floats, to_beat: float) -> tuple[Point, Budget]:
         budget, spent = self._budget, Budget()
-        budget.evaluations, budget.work, self._moves.hurried = 0, 0.0, hurried
+        budget.evaluations, budget.work, self._moves.to_beat = 0, 0.0, to_beat
         budget.max_evaluations = self._tracker.evaluations_left
         end = move(self._moves, best)
         spent.spend(budget.evaluations, budget.work)

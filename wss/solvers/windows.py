@@ -13,8 +13,10 @@ from wss.solvers.moves import Moves
 #: The columns of a window, unless one step has more.
 WINDOW = 600
 # Leaving the guide costs this many times the window's dearest water.
-_STRAYING = 2.0
-_MOST_WIDENINGS = 2
+_STRAYING = 50.0
+# A store may be fuller than the guide has it, by this share of the room that is left.
+_FULLER = 0.4
+_MOST_WIDENINGS = 3
 
 
 class Windows:
@@ -30,7 +32,7 @@ class Windows:
         self._first, self._last = rows.step.copy(), rows.step.copy()
         np.minimum.at(self._first, entries.row, self._step[entries.col])
         np.maximum.at(self._last, entries.row, self._step[entries.col])
-        self._basis: object = None
+        self._bases: dict[tuple[int, int], object] = {}
 
     def run(self) -> Floats:
         x, first, widenings = self._guide.copy(), 0, 0
@@ -55,30 +57,34 @@ class Windows:
         keep = ((start <= self._last) & (self._last < end)) | ahead
         window = self._guided(self._program.restricted(free, x, keep), keep, ahead[keep], end)
         moves = Moves(window, self._budget, self._rng)
-        moves.hurried, moves.descent.highs.basis = True, self._basis
+        moves.descent.highs.bases = self._bases
         point = np.append(x[free], np.zeros(window.size - free.sum()))
         earlier = x[(2 * start - end <= self._step) & (self._step < start)]
         if len(earlier) == free.sum():
             # The window before is the best guess at this one's blends.
             point[: len(earlier)] = earlier
         point = np.clip(point, window.columns.low, window.columns.high)
-        found = moves.descend(point, Style(reach=0.3, caution=10, floor=np.inf))
-        self._basis = moves.descent.highs.basis
-        return found
+        return moves.descend(point, Style(reach=0.3, caution=10, floor=np.inf))
 
     def _guided(self, window: Program, keep: Mask, ahead: Mask, end: int) -> Program:
         """Let the rows that reach ahead be missed at a price, and give sums their share so far."""
         program, rows, which = self._program, window.rows, np.flatnonzero(ahead)
         numbers = np.flatnonzero(keep)[which]
         entries = program.linear[numbers].tocoo()
-        share = totals(entries.row, self._step[entries.col] < end, len(which))
-        share /= np.bincount(entries.row, minlength=len(which))
-        value = program.linear[numbers] @ self._guide
-        for name in ("low", "high"):
+        earlier, columns = self._step[entries.col] < end, program.columns
+        share = totals(entries.row, earlier, len(which)) / np.bincount(
+            entries.row, minlength=len(which)
+        )
+        room = _FULLER * entries.data * np.minimum(columns.high - self._guide, 1e9)[entries.col]
+        exact, value = (
+            (program.rows.low == program.rows.high)[numbers],
+            program.linear[numbers] @ self._guide,
+        )
+        fuller = exact * totals(entries.row, room * earlier, len(which))
+        for name, pick in (("low", np.minimum), ("high", np.maximum)):
             side, whole = getattr(rows, name), getattr(program.rows, name)[numbers]
             spare = np.where(np.isfinite(whole), whole - value, 0)
             # An equation is met where the earlier columns are as in the guide.
-            exact = (program.rows.low == program.rows.high)[numbers]
-            side[which] -= np.where(exact, 1, 1 - share) * spare
+            side[which] += pick(fuller, 0) - np.where(exact, 1, 1 - share) * spare
         price = _STRAYING * np.abs(window.columns.cost[~window.columns.integer]).max(initial=1)
         return window.elastic(ahead, price)
