@@ -103,5 +103,5 @@ def ceilings(evaluator: Evaluator) -> dict[str, Floats]:
         name: top[builder.measures[name].position]
         if name in builder.measures
         else np.zeros((0, steps))
-        for name in ("flow", "supply", "spill")
+        for name in ("flow", "reverse_flow", "supply", "spill")
     }
