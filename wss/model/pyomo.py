@@ -94,7 +94,8 @@ def _named(
             role = _SALINITY[role][int(evaluator.simulator.lagged[owner])]
         elif number >= 0:
             role, key = role.replace("mixing", "mass_balance"), (net.constituents[number], *key)
-        named.setdefault(role, {})[key] = i
+        # Pyomo keeps the name "load" for itself.
+        named.setdefault("two_way_max" if role == "load" else role, {})[key] = i
     return named
 
 
