@@ -55,7 +55,13 @@ class Aquifers(Component):
         yield from self.quality_limits(full=np.nan)
 
     def uses(self) -> Floats:
-        return self._gain.sum(axis=0)
+        """Its recharge, and what pipes could bank in it for later."""
+        net, area = self.net, self.get("storativity_area")
+        filled = np.isin(self.owners, np.append(net.head, net.tail[net.two_way]))
+        lacking = (net.lowest(self.table, "level") - self.get("level_initial")).clip(0)
+        wanted = net.demand.sum() + area * lacking.max(axis=1, keepdims=True)
+        room = area * (self.get("level_max") - self.get("level_min"))
+        return (self._gain + np.minimum(room, wanted) * filled[:, None]).sum(axis=0)
 
     def quantities(self) -> dict[str, Indices]:
         return {"level": self.owners, "spill": self.owners[self._spilling]}
