@@ -11,8 +11,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from wss.case import Case
+    from wss.paper.matrices import Labelled
 
-_MOST_COLUMNS = 30
+_MOST_COLUMNS, _MOST_CELLS = 30, 20_000_000
 
 
 def _sizes(case: "Case") -> str:
@@ -41,18 +42,18 @@ def inspect(
     """Show a case's sizes, its matrices A and B, and its independent variables."""
     import wss
     from wss.files import table_bytes, write_files
+    from wss.model.network import Network
+    from wss.paper.matrices import sparse_dilution, sparse_graph
     from wss.results import check_destination
 
     loaded = common.load_case(case)
     problem = wss.BoxProblem(loaded, independent=independent or ())
     variables, linear = problem.variables, problem.rows["linear"]
-    matrices = {"A": wss.graph_matrix(loaded), "B": wss.dilution_matrix(loaded)}
+    network = Network(loaded)
+    matrices = {"A": sparse_graph(network, 0), "B": sparse_dilution(network)}
     if out is not None:
         check_destination(loaded, out)
-        tables = {
-            name: table.reset_index(names="", allow_duplicates=True)
-            for name, table in matrices.items()
-        }
+        tables = {name: _table(matrix) for name, matrix in matrices.items()}
         tables["variables"] = variables
         write_files(out, {f"{name}.csv": table_bytes(table) for name, table in tables.items()})
     common.say(f"{_sizes(loaded)}.")
@@ -71,11 +72,22 @@ def inspect(
     )
 
 
-def _show_matrix(title: str, matrix: "pd.DataFrame") -> None:
-    common.say(f"\n{title}: {matrix.shape[0]} x {matrix.shape[1]}", "bold")
-    if matrix.shape[1] > _MOST_COLUMNS:
+def _table(matrix: "Labelled") -> "pd.DataFrame":
+    """The matrix in full, or a row for each entry if it is huge."""
+    import pandas as pd
+
+    if len(matrix.rows) * len(matrix.columns) <= _MOST_CELLS:
+        return matrix.frame().reset_index(names="", allow_duplicates=True)
+    entries = matrix.values.tocoo()
+    rows, columns = pd.Index(matrix.rows)[entries.row], pd.Index(matrix.columns)[entries.col]
+    return pd.DataFrame({"row": rows, "column": columns, "value": entries.data})
+
+
+def _show_matrix(title: str, matrix: "Labelled") -> None:
+    common.say(f"\n{title}: {len(matrix.rows)} x {len(matrix.columns)}", "bold")
+    if len(matrix.columns) > _MOST_COLUMNS:
         common.say("  Too wide to print; --out writes it as CSV.")
-    elif len(matrix):
-        rows = zip(matrix.index, matrix.to_numpy(), strict=True)
+    elif matrix.rows:
+        rows = zip(matrix.rows, matrix.values.toarray(), strict=True)
         cells = ((label, *(f"{value:.4g}" for value in values)) for label, values in rows)
         common.show_table(("", *matrix.columns), cells)

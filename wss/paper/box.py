@@ -25,9 +25,9 @@ class Box:
         self._evaluator, self.simulator, self.reduction = evaluator, evaluator.simulator, reduction
         net = evaluator.network
         edges, self._period = reduction.edges, np.arange(len(net.steps))
-        floors = edges.stack(
-            net.get("pipes", "flow_min"), net.get("supplies", "flow_min"), -np.inf, 0 * net.demand
-        )
+        least = net.get("pipes", "flow_min").copy()
+        least[net.two_way] = -ceilings["reverse_flow"]
+        floors = edges.stack(least, net.get("supplies", "flow_min"), -np.inf, 0 * net.demand)
         tops = edges.stack(ceilings["flow"], ceilings["supply"], np.inf, net.shortage_max)
         chosen = reduction.independent, self._period
         removal = [_PERCENT * net.get("plants", f"removal_{end}") for end in ("min", "max")]
@@ -46,10 +46,13 @@ class Box:
         chosen = np.zeros((len(net.ids), len(net.steps)), dtype=bool)
         owners = np.append(net.owners("pipes"), edges.opened)
         chosen[owners[self.reduction.independent], self._period] = True
-        chosen[np.setdiff1d(self.reduction.solved, edges.opened)] = True
+        balanced = np.setdiff1d(self.reduction.solved, edges.opened)
+        # The balances at a two-way pipe's ends may not settle if it loses half its water.
+        balanced = np.setdiff1d(balanced, [net.tail[edges.skewed], net.head[edges.skewed]])
         held = chosen[limits.owner, limits.step] & np.isin(
-            limits.quantity, ("flow", "supply", "shortage")
+            limits.quantity, ("flow", "load", "supply", "shortage")
         )
+        held |= np.isin(limits.owner, balanced) & (limits.quantity == "shortage")
         # A reservoir that runs dry has broken any volume_min before.
         dries = limits.quantity == "uncovered"
         held[dries] = net.by_node("volume_min")[limits.owner[dries], limits.step[dries]] > 0

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from wss.case import Case
+from wss.model.arrays import matrix
 from wss.model.network import Network
+from wss.paper.reduction import Edges
 from wss.plan import Plan, outcome_of
 
 _GAINS, _LOSSES = ("start", "inflow"), ("evaporation", "spill", "end")
@@ -19,20 +21,65 @@ class _Column(NamedTuple):
     label: str
     tail: str | None
     head: str | None
+    #: Whether it has the concentration that all else leaving its tail has.
+    mixed: bool = True
+
+
+class Labelled(NamedTuple):
+    """A sparse matrix, and the names of its rows and columns."""
+
+    values: Any
+    rows: list[str]
+    columns: list[str]
+
+    def frame(self) -> pd.DataFrame:
+        return pd.DataFrame(self.values.toarray(), self.rows, self.columns)
+
+
+def _intakes(net: Network) -> list[str]:
+    """The supplies that water enters: treatments, and aquifers that are filled."""
+    entered = {net.ids[i] for i in np.append(net.head, net.tail[net.two_way])}
+    entered |= {node for _, node in net.case.returns}
+    return [name for name in net.node_ids[net.span("supplies")] if name in entered]
 
 
 def _columns(net: Network) -> list[_Column]:
-    """Supplies, pipes, deliveries to zones, then each reservoir's five own flows."""
-    ids = net.node_ids
-    columns = [_Column(name, None, name) for name in ids[net.span("supplies")]]
-    columns += [
-        _Column(name, *ends) for name, ends in zip(net.pipe_ids, net.case.pipe_ends, strict=True)
-    ]
-    columns += [_Column(name, name, None) for name in ids[net.span("zones")]]
-    for name in ids[net.span("reservoirs")]:
+    """Supplies, pipes and their reverse flows, deliveries, returns, intakes and reservoirs' own."""
+    case = net.case
+    pipes = [_Column(name, *ends) for name, ends in zip(net.pipe_ids, case.pipe_ends, strict=True)]
+    back = (pipes[pipe] for pipe in np.flatnonzero(net.two_way))
+    columns = [_Column(name, None, name) for name in net.node_ids[net.span("supplies")]]
+    columns += [*pipes, *(_Column(f"{pipe.label}.reverse", pipe.head, pipe.tail) for pipe in back)]
+    columns += [_Column(name, name, None) for name in case.ids("zones") + case.ids("outlets")]
+    columns += [_Column(f"{zone}.return", None, node) for zone, node in case.returns]
+    columns += [_Column(f"{name}.intake", name, None, False) for name in _intakes(net)]
+    for name in case.ids("reservoirs"):
         columns += [_Column(f"{name}.{part}", None, name) for part in _GAINS]
-        columns += [_Column(f"{name}.{part}", name, None) for part in _LOSSES]
+        columns += [_Column(f"{name}.{p}", name, None, p != "evaporation") for p in _LOSSES]
     return columns
+
+
+def sparse_graph(net: Network, period: int) -> Labelled:
+    labels, *ends, _ = zip(*_columns(net), strict=True)
+    tails, heads = ([net.index.get(name, -1) for name in end] for end in ends)
+    efficiency = np.append(net.efficiency[:, period], net.efficiency[net.two_way, period])
+    arrives, shape = np.ones(len(labels)), (net.node_count, len(labels))
+    arrives[net.span("supplies").stop :][: len(efficiency)] = efficiency
+    own = np.arange(len(labels))
+    values = matrix(arrives, heads, own, shape) - matrix(1, tails, own, shape)
+    return Labelled(values, list(net.node_ids), list(labels))
+
+
+def sparse_dilution(net: Network) -> Labelled:
+    columns, leaving = _columns(net), defaultdict(list)
+    for j, column in enumerate(columns):
+        if column.mixed:
+            leaving[column.tail].append(j)
+    pairs = [(leaving[name][0], j) for name in net.node_ids for j in leaving[name][1:]]
+    rows, shape = np.arange(len(pairs))[:, None], (len(pairs), len(columns))
+    values = matrix([1, -1], rows, np.reshape(pairs, (-1, 2)), shape)
+    labels = [f"{columns[first].label} = {columns[other].label}" for first, other in pairs]
+    return Labelled(values, labels, [column.label for column in columns])
 
 
 def graph_matrix(case: Case, period: int = 0) -> pd.DataFrame:
@@ -40,58 +87,63 @@ def graph_matrix(case: Case, period: int = 0) -> pd.DataFrame:
     net = Network(case)
     if not 0 <= period < len(net.steps):
         raise ValueError(f"period must be from 0 to {len(net.steps) - 1}, not {period}")
-    columns = _columns(net)
-    arrives = np.ones(len(columns))
-    arrives[net.span("supplies").stop :][: len(net.pipe_ids)] = net.efficiency[:, period]
-    matrix = np.zeros((len(net.node_ids), len(columns)))
-    for j, (_, tail, head) in enumerate(columns):
-        if tail is not None:
-            matrix[net.index[tail], j] -= 1
-        if head is not None:
-            matrix[net.index[head], j] += arrives[j]
-    return pd.DataFrame(matrix, list(net.node_ids), [column.label for column in columns])
+    return sparse_graph(net, period).frame()
 
 
 def dilution_matrix(case: Case) -> pd.DataFrame:
-    """B, with a row for each further flow out of a node: all share one salinity, so B·C = 0."""
-    net = Network(case)
-    columns = _columns(net)
-    vapour = {_Column(f"{name}.evaporation", name, None) for name in case.ids("reservoirs")}
-    leaving = defaultdict(list)
-    for j, column in enumerate(columns):
-        if column.tail is not None and column not in vapour:
-            leaving[column.tail].append(j)
-    pairs = [(leaving[name][0], j) for name in net.node_ids for j in leaving[name][1:]]
-    matrix = np.zeros((len(pairs), len(columns)))
-    for row, pair in enumerate(pairs):
-        matrix[row, pair] = 1, -1
-    labels = [f"{columns[first].label} = {columns[other].label}" for first, other in pairs]
-    return pd.DataFrame(matrix, labels, [column.label for column in columns])
+    """B, with a row for each further flow out of a node: all share one quality, so B·C = 0."""
+    return sparse_dilution(Network(case)).frame()
 
 
-def flow_vectors(plan: Plan) -> tuple[pd.DataFrame, pd.DataFrame]:
+def flow_vectors(plan: Plan, constituent: str = "salinity") -> tuple[pd.DataFrame, pd.DataFrame]:
     """A plan's Q and C, with a row for each column of A and a column for each period.
 
-    They hold A·Q = 0, B·C = 0 and the salt balance A·(Q∘C) = 0. A dry flow's salinity is 0.
+    They hold A·Q = 0, B·C = 0 and the mass balance A·(Q∘C) = 0. A dry flow's concentration is 0.
     """
     outcome = outcome_of(plan)
-    net, salinity = outcome.network, np.where(outcome.wet, outcome.leaving("salinity"), 0)
-    flows = [
-        outcome["supply"],
-        outcome["flow"],
-        outcome.node_column("delivered")[net.span("zones")],
+    net, flow = outcome.network, outcome["flow"]
+    if constituent not in net.constituents:
+        known = ", ".join(net.constituents)
+        raise ValueError(f"the case has no constituent {constituent!r}; choose from {known}")
+    quality = np.where(outcome.wet, outcome.leaving(constituent), 0)
+    both, takers, edges = net.two_way, net.owners("zones", "outlets"), Edges(net)
+    forward, back = np.where(both[:, None], flow.clip(0), flow), (-flow[both]).clip(0)
+    delivered, zones = outcome.node_column("delivered"), edges.returning
+    returned = net.by_node("return_fraction")[zones] * delivered[zones]
+    used = quality[zones] + net.by_node(f"{constituent}_added")[zones]
+    mass = net.entering @ (forward * net.efficiency * quality[net.tail])
+    mass += net.leaving[:, both] @ (back * net.efficiency[both] * quality[net.head[both]])
+    mass += net.incidence(edges.return_to) @ (returned * used)
+    intakes = [net.index[name] for name in _intakes(net)]
+    intake = outcome["arriving"][intakes]
+    parts = [
+        (outcome["supply"], quality[net.span("supplies")]),
+        (forward, quality[net.tail]),
+        (back, quality[net.head[both]]),
+        (delivered[takers], quality[takers]),
+        (returned, used),
+        (intake, mass[intakes] / np.where(intake == 0, np.inf, intake)),
     ]
-    salinities = [salinity[net.span("supplies")], salinity[net.tail], salinity[net.span("zones")]]
-    for i, blend in enumerate(salinity[net.span("reservoirs")]):
-        volume, salt, inflow, inflow_salinity, evaporation = (
+    spill = outcome.node_column("spill")[net.span("reservoirs")]
+    for i, blend in enumerate(quality[net.span("reservoirs")]):
+        volume, first, inflow, brought, evaporation, rate = (
             net.get("reservoirs", column)[i]
             for column in (
-                *("volume_initial", "salinity_initial"),
-                *("inflow", "inflow_salinity", "evaporation"),
+                *("volume_initial", f"{constituent}_initial", "inflow", f"inflow_{constituent}"),
+                *("evaporation", "evaporation_rate"),
             )
         )
         end = outcome["volume"][i]
-        flows += [np.append(volume[0], end[:-1]), inflow, evaporation, outcome["spill"][i], end]
-        salinities += [np.append(salt[0], blend[:-1]), inflow_salinity, 0 * blend, blend, blend]
+        start = np.append(volume[0], end[:-1])
+        parts += [
+            (start, np.append(first[0], blend[:-1])),
+            (inflow.clip(0), brought),
+            (evaporation + rate * start - inflow.clip(max=0), 0 * blend),
+            (spill[i], blend),
+            (end, blend),
+        ]
     labels = [column.label for column in _columns(net)]
-    return pd.DataFrame(np.vstack(flows), labels), pd.DataFrame(np.vstack(salinities), labels)
+    flows, concentrations = (
+        pd.DataFrame(np.vstack(side), labels) for side in zip(*parts, strict=True)
+    )
+    return flows, concentrations

@@ -27,6 +27,7 @@ def _declared_ceilings(evaluator: Evaluator) -> dict[str, Floats]:
     net, derived = evaluator.network, ceilings(evaluator)
     declared = {
         "flow": net.get("pipes", "flow_max"),
+        "reverse_flow": net.get("pipes", "flow_max")[net.two_way],
         "supply": net.get("supplies", "flow_max"),
         "spill": net.by_node("spill_max")[evaluator.layout.owners["spill"]],
     }

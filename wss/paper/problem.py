@@ -16,7 +16,7 @@ from wss.model.state import State
 from wss.paper.penalized import PENALTY, Penalized
 from wss.plan import Plan, make_evaluator
 
-_LINEAR_QUANTITIES = ("flow", "supply", "shortage", "total")
+_LINEAR_QUANTITIES = ("flow", "supply", "shortage", "total", "delivered")
 
 
 class BoxProblem:
@@ -55,11 +55,13 @@ class BoxProblem:
     def rows(self) -> pd.DataFrame:
         """A row for each of `constraints`: year, season, id, limit, and whether it is linear.
 
-        As in the paper, limits on levels and volumes count with the nonlinear rows.
+        As in the paper, limits on levels and volumes count with the nonlinear rows. So do rules,
+        and all rows where a two-way pipe's loss makes the flows depend on its direction.
         """
         limits = self._penalized.gauge.limits
         periods = [self.case.periods[t] for t in limits.step]
         linear = np.isin(limits.quantity, _LINEAR_QUANTITIES)
+        linear &= not len(self._penalized.box.reduction.edges.skewed)
         table = pd.DataFrame(periods, columns=["year", "season"])
         return table.assign(
             id=np.array(self._evaluator.network.ids)[limits.owner], limit=limits.name, linear=linear

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Any
 
 import networkx as nx
@@ -10,44 +11,74 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from wss.model.arrays import Floats, Indices
+from wss.model.arrays import Floats, Indices, matrix
 from wss.model.network import Network
 
-_DENSE_ENTRIES = 40_000
+_DENSE_ENTRIES, _MOST_ROUNDS = 40_000, 60
 
 
 class Edges:
     """The network closed through one outside node, so that every node's balance is an equation.
 
-    Edges are the pipes, then one from outside to each supply (its supply), each reservoir (its
-    net release) and each zone that may go short (its shortage).
+    Edges are the pipes, then one from outside to each source, aquifer and plant (its supply), each
+    reservoir (its net release) and each zone that may go short (its shortage). What enters an
+    aquifer or an outlet goes outside.
     """
 
     def __init__(self, network: Network) -> None:
         self.network = net = network
         self.outside = len(net.node_ids)
         self.pipes = len(net.pipe_ids)
-        rationed = np.flatnonzero(net.shortage_max.any(axis=1))
-        self.opened = np.concatenate([net.owners("supplies", "reservoirs"), rationed])
-        self.tail = np.concatenate([net.tail, np.full(len(self.opened), self.outside)])
-        self.head = np.concatenate([net.head, self.opened])
+        self.origins = net.owners("sources", "aquifers", "plants", "reservoirs")
+        self.opened = np.append(self.origins, np.flatnonzero(net.shortage_max.any(axis=1)))
+        sinks = net.owners("aquifers", "outlets")
+        #: (nodes, periods): the share of what arrives that counts in a node's balance.
+        self.kept = net.by_node("recovery", 1.0)
+        self.kept[sinks] = 0
+        self.tail = np.append(net.tail, np.full(len(self.opened), self.outside))
+        self.head = np.append(
+            np.where(np.isin(net.head, sinks), self.outside, net.head), self.opened
+        )
         self.ids = (*net.pipe_ids, *(net.node_ids[node] for node in self.opened))
+        pairs = [[net.index[end] for end in pair] for pair in net.case.returns]
+        self.returning, self.return_to = np.array(pairs, dtype=np.intp).reshape(-1, 2).T
+        #: (returning zones, periods): the share of what each takes that counts where it returns.
+        self.returned = net.by_node("return_fraction")[self.returning] * self.kept[self.return_to]
+        #: (nodes, periods): the demand, less the return flows if no zone goes short.
+        self.need = net.demand.copy()
+        np.subtract.at(self.need, self.return_to, self.returned * net.demand[self.returning])
 
     def stack(self, pipes: Floats, supplies: Floats, reservoirs: float, shortage: Floats) -> Floats:
         """One value for each edge and period, from those of each kind; `shortage` is by node."""
-        net = self.network
-        stores = np.full_like(net.demand[net.span("reservoirs")], reservoirs)
-        return np.vstack(
-            [pipes, supplies, stores, shortage[self.opened[net.span("reservoirs").stop :]]]
-        )
+        by_node = shortage.copy()
+        by_node[self.network.span("supplies")] = supplies
+        by_node[self.network.span("reservoirs")] = reservoirs
+        return np.vstack([pipes, by_node[self.opened]])
 
     def balance(self, period: int) -> Any:
-        """Sparse (nodes, edges): times the edges' flows, it gives each node's demand."""
-        net, count = self.network, len(self.opened)
-        pipes = net.entering * net.efficiency[:, period] - net.leaving
-        shape = self.outside, count
-        opened = sparse.csr_array((np.ones(count), (self.opened, np.arange(count))), shape=shape)
-        return sparse.hstack([pipes, opened], format="csc")
+        """Sparse (nodes, edges): times the edges' flows, it gives each node's `need`."""
+        net = self.network
+        pipes = net.entering * (net.efficiency[:, period] * self.kept[net.head, period])
+        shape = self.outside, self.outside
+        returns = matrix(self.returned[:, period], self.return_to, self.returning, shape)
+        opened = net.incidence(self.opened)
+        return sparse.hstack([pipes - net.leaving, opened - returns @ opened], format="csc")
+
+    @cached_property
+    def skewed(self) -> Indices:
+        """The two-way pipes whose backward flow is not just a negative flow to the balances."""
+        net = self.network
+        plain = (net.efficiency == 1) & (self.kept[net.tail] == 1) & (self.kept[net.head] == 1)
+        return np.flatnonzero(net.two_way & ~plain.all(axis=1))
+
+    def skew(self, period: int) -> Any:
+        """Sparse (nodes, skewed pipes): what a unit of backward flow adds to each node's need."""
+        net, pipes = self.network, self.skewed
+        lacks = (
+            1 - net.efficiency[pipes, period] * self.kept[end[pipes], period]
+            for end in (net.tail, net.head)
+        )
+        return net.leaving[:, pipes] * next(lacks) + net.entering[:, pipes] * next(lacks)
 
     def spanning_tree(self, preferred: Iterable[int]) -> Indices:
         """Take each edge in turn unless it closes a loop."""
@@ -69,7 +100,11 @@ class Edges:
         graph.add_nodes_from(range(self.outside))
         for pipe in np.argsort(length, kind="stable")[::-1].tolist():
             graph.add_edge(int(net.tail[pipe]), int(net.head[pipe]), weight=length[pipe], pipe=pipe)
-        origins = range(net.span("reservoirs").stop)
+            if net.two_way[pipe]:
+                graph.add_edge(
+                    int(net.head[pipe]), int(net.tail[pipe]), weight=length[pipe], pipe=pipe
+                )
+        origins = dict.fromkeys(self.origins.tolist())
         graph.add_edges_from(((self.outside, node) for node in origins), weight=0)
         before, _ = nx.dijkstra_predecessor_and_distance(graph, self.outside)
         routes = [
@@ -77,19 +112,18 @@ class Edges:
             for node, tails in before.items()
             if tails and node not in origins
         ]
-        return [*(self.pipes + node for node in origins), *routes, *range(len(self.ids))]
+        return [*range(self.pipes, self.pipes + len(origins)), *routes, *range(len(self.ids))]
 
     def tree_without(self, independent: Iterable[str]) -> Indices:
         """The cheapest-first tree that leaves the named flows independent."""
         index = {name: edge for edge, name in enumerate(self.ids)}
-        for edge in range(self.pipes + self.network.span("reservoirs").start, len(self.ids)):
-            if self.head[edge] < self.network.span("reservoirs").stop:
-                del index[self.ids[edge]]
+        for name in self.network.case.ids("reservoirs"):
+            del index[name]
         names = list(independent)
         if unknown := [name for name in names if name not in index]:
             raise ValueError(
-                f"{', '.join(map(repr, unknown))} cannot be independent: name pipes, supplies or "
-                "zones that have a shortage_cost"
+                f"{', '.join(map(repr, unknown))} cannot be independent: name pipes, sources, "
+                "aquifers, plants or zones that have a shortage_cost"
             )
         free = {index[name] for name in names}
         tree = self.spanning_tree(sorted(self.cheapest_first(), key=free.__contains__))
@@ -116,10 +150,11 @@ class Reduction:
             balance = edges.balance(period)[self.solved]
             factors = splu(balance[:, tree].tocsc())
             free = balance[:, self.independent[:, period]].tocsr()
-            self._systems.append((tree, factors, free, net.demand[self.solved, period, None]))
+            self._systems.append((tree, factors, free, edges.need[self.solved, period, None]))
+        self._skews = [edges.skew(t)[self.solved] for t in range(len(trees)) if len(edges.skewed)]
         self._affine: Floats | None = None
         count = len(self.independent)
-        if edges.pipes * count <= _DENSE_ENTRIES:
+        if edges.pipes * count <= _DENSE_ENTRIES and not self._skews:
             # A small map is quickest as a matrix; its last column is the constant part.
             units = np.broadcast_to(np.eye(count, count + 1), (len(net.steps), count, count + 1))
             affine = np.empty((edges.pipes, len(net.steps), count + 1))
@@ -144,8 +179,15 @@ class Reduction:
             padded[:, -1] = 1
             np.matmul(self._affine, padded, out=out.transpose(1, 0, 2))
             return
-        flows = np.empty((len(self.edges.ids), independent.shape[2]))
+        flows = np.zeros((len(self.edges.ids), independent.shape[2]))
         for period, (tree, factors, free, demand) in enumerate(self._systems):
             flows[self.independent[:, period]] = independent[:, period]
-            flows[tree] = factors.solve(demand - free @ independent[:, period])
+            need = demand - free @ independent[:, period]
+            flows[tree] = factors.solve(need)
+            # Which end bears a loss depends on the direction, so these balances settle by turns.
+            for _ in range(_MOST_ROUNDS if self._skews else 0):
+                before = flows[self.edges.skewed]
+                flows[tree] = factors.solve(need + self._skews[period] @ np.maximum(-before, 0))
+                if np.allclose(before, flows[self.edges.skewed], rtol=1e-14, atol=0):
+                    break
             out[:, period] = flows[: self.edges.pipes]

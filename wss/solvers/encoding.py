@@ -24,15 +24,15 @@ class Encoding:
         self.evaluator = evaluator
         net, switched = evaluator.network, evaluator.layout.owners["running"]
         most, steps = ceilings(evaluator), len(net.steps)
-        self._splits = splits = Splits(net, most["flow"], switched)
-        self._gated = np.flatnonzero(np.isin(net.tail[splits.chosen], switched))
-        self._gates = np.searchsorted(switched, net.tail[splits.chosen[self._gated]])
+        self._splits = splits = Splits(net, most, switched)
+        self._gated = np.flatnonzero(np.isin(splits.giver, switched))
+        self._gates = np.searchsorted(switched, splits.giver[self._gated])
         self._running_min = net.get("supplies", "running_min")[switched, :, None]
         has_switch = (self._running_min[:, :, 0] > 0) | (
             net.get("supplies", "running_cost")[switched] > 0
         )
         blocks = [
-            (np.zeros_like(splits.high), splits.high),
+            (splits.low, splits.high),
             (net.get("plants", "removal_min"), net.get("plants", "removal_max")),
             (np.zeros_like(most["spill"]), most["spill"]),
             (~has_switch, np.ones((len(switched), steps))),
@@ -57,10 +57,11 @@ class Encoding:
         balances = np.flatnonzero(limits.quantity == "shortage")
         node = limits.owner[balances]
         # A zone that passes water on could go short of more than its own demand.
-        most_short = net.demand + np.where(net.leaving.sum(axis=1) > 0, np.inf, 0)[:, None]
+        gives = np.isin(net.owners("nodes"), np.append(net.tail, net.head[net.two_way]))
+        most_short = net.demand + np.where(gives, np.inf, 0)[:, None]
         most_short[~net.shortage_max.any(axis=1)] = 0
         within = most_short[node, limits.step[balances]] <= limits.bound[balances]
-        met[balances] = np.isin(node, self._splits.drawing) & (floor[balances] | within)
+        met[balances] = np.isin(node, self._splits.balanced) & (floor[balances] | within)
         return met
 
     def __call__(self, points: Floats) -> tuple[Floats, Floats]:
@@ -80,8 +81,9 @@ class Encoding:
 
     def encode(self, decisions: Decisions) -> Floats:
         """The point of the box nearest to a plan."""
-        running = self.evaluator.simulator.run(decisions)["running"][:, :, 0]
-        flows = self._splits.encode(decisions.flow)
+        state = self.evaluator.simulator.run(decisions)
+        running, taken = state["running"][:, :, 0], (state["arriving"] - state["leaving"])[:, :, 0]
+        flows = self._splits.encode(decisions.flow, self.evaluator.network.demand - taken)
         genes = np.vstack([flows, decisions.removal, decisions.spill, running])
         return np.clip(genes.T.ravel(), self.bounds[:, 0], self.bounds[:, 1])
 

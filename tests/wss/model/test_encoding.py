@@ -3,14 +3,8 @@
 import numpy as np
 import pytest
 
-from benchmarks.networks import random_plan
 from wss.plan import outcome_of
 from wss.solvers.encoding import Encoding
-
-
-@pytest.fixture(scope="module", params=range(20))
-def plan(request):
-    return random_plan(request.param)
 
 
 def test_a_feasible_plan_is_a_feasible_point(plan):

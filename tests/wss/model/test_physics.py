@@ -4,19 +4,14 @@ import numpy as np
 import pytest
 
 import wss
-from benchmarks.networks import random_plan
 from wss.model import mixing
 from wss.paper import reduction
 from wss.plan import outcome_of
 
 
-@pytest.fixture(scope="module", params=range(20))
-def plan(request):
-    return random_plan(request.param)
-
-
-def test_water_and_salt_balance_and_outflows_share_a_salinity(plan):
-    flows, salinities = wss.flow_vectors(plan)
+def test_water_and_mass_balance_and_outflows_share_a_quality(plan):
+    assert plan.feasible
+    flows, salinities = wss.flow_vectors(plan, plan.case.constituents[-1])
     dilution = wss.dilution_matrix(plan.case)
     for t in range(len(plan.case.periods)):
         graph = wss.graph_matrix(plan.case, t)

@@ -21,9 +21,9 @@ from wss.solvers.highs import Highs
 from wss.solvers.ipopt import Ipopt
 
 
-@pytest.fixture(scope="module", params=range(20))
-def outcome(request):
-    return outcome_of(random_plan(request.param))
+@pytest.fixture(scope="module")
+def outcome(plan):
+    return outcome_of(plan)
 
 
 def missed(program, x):
@@ -39,9 +39,7 @@ def test_the_program_accepts_a_feasible_plan_at_its_cost(outcome, form):
     assert (program.columns.least - 1e-8 <= x).all() and (x <= program.columns.most + 1e-8).all()
     cost = program.cost(x) * program.cost_unit
     # The lean form gives a plant that nothing depends on its cheapest removal.
-    expected = wss.simulate(
-        outcome.network.case, *(v.T for v in decisions_of(program, x, outcome.evaluator)[:2])
-    )
+    expected = plan_of(outcome.evaluator, decisions_of(program, x, outcome.evaluator))
     assert cost == approx(expected.cost, rel=1e-9)
     assert cost <= outcome.state.cost[0] + 1e-9 * abs(cost)
 
@@ -88,7 +86,7 @@ def test_the_relaxation_keeps_a_feasible_plan_at_no_more_than_its_cost(outcome):
     program = build_program(outcome.evaluator)
     x, linear = point_of(program, outcome.state), Relaxation(program).linear()
     low, high = linear.columns.low.copy(), linear.columns.high.copy()
-    low[: len(x)], high[: len(x)] = x - 1e-9, x + 1e-9
+    low[: len(x)], high[: len(x)] = x, x
     found = Highs(Budget()).solve_program(linear, (low, high))
     assert found.status == "optimal"
     assert found.objective <= program.cost(x) + 1e-6
