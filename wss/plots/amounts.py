@@ -13,6 +13,7 @@ from matplotlib.patches import Patch
 
 from wss.plan import Plan
 from wss.plots import series, style
+from wss.plots.origins import RETURNS, few_are_main
 from wss.plots.series import Floats
 from wss.plots.text import money
 from wss.plots.timeline import Timeline, timeline
@@ -24,12 +25,12 @@ COST_NAMES = {
     "levy": "Aquifer levy",
     "quality": "Salt removal",
     "shortage": "Shortage",
+    "outlets": "Outlets",
+    "rules": "Priced rules",
     "extra": "Own terms",
 }
 # Half a bar's width as a share of its step, and the number of bars from which they touch.
 _BAR, _CROWD = 0.36, 100
-# If the origins that have a colour give less than this share, they are summed by kind instead.
-_LEAST_NAMED = 0.3
 
 
 def cost_breakdown(plan: Plan, *, ax: Axes | None = None) -> Figure:
@@ -61,22 +62,29 @@ def cost_breakdown(plan: Plan, *, ax: Axes | None = None) -> Figure:
 
 
 def supply_mix(plan: Plan, *, ax: Axes | None = None) -> Figure:
-    """Each period's water by its origin, against demand. Filling a reservoir counts below zero."""
+    """Each period's water by its origin, against demand. Filling a store counts below zero."""
     time = timeline(plan)
     ax = ax or style.new_axes(style.WIDE)
-    amounts = np.vstack([series.node_values(plan, "supply", "supplies"), series.released(plan)])
-    lakes = [f"{name} (net release)" for name in series.ids(plan, "reservoirs")]
+    net, returned = series.graph(plan), series.return_flows(plan).flow.sum(axis=0)
+    rows = np.flatnonzero(net.of_kind("source", "aquifer", "plant", "reservoir"))
+    amounts = np.vstack([series.released(plan)[rows], returned])
     amounts = series.without_specks(amounts, series.typical_sizes(plan).volume)
-    names = series.ids(plan, "supplies") + lakes
-    sizes = np.sort(np.abs(amounts).sum(axis=1))
-    if sizes[-len(style.PALETTE) :].sum() < _LEAST_NAMED * sizes.sum():
-        kinds = series.graph(plan).kinds[: len(names)]
+    names, kinds = (
+        [*(net.node_ids[i] for i in rows.tolist()), RETURNS],
+        np.append(net.kinds[rows], "return flow"),
+    )
+    if not few_are_main(np.abs(amounts).sum(axis=1)):
         amounts = np.array([amounts[kinds == kind].sum(axis=0) for kind in np.unique(kinds)])
-        names = [
-            f"All {kind}s" + " (net release)" * (kind == "reservoir") for kind in np.unique(kinds)
-        ]
+        kinds = np.unique(kinds)
+        names = [f"All {kind}s" for kind in kinds]
+    names = [
+        name + " (net release)" * (kind == "reservoir")
+        for name, kind in zip(names, kinds.tolist(), strict=True)
+    ]
     entries = _stack(ax, time, names, amounts, style.PALETTE)
-    demand = time.mean(series.given(plan, "zones", "demand").sum(axis=0))
+    zoned = series.takers(plan) == "zones"
+    demand = series.given(plan, "zones", "demand") if zoned else series.delivered(plan)
+    demand = time.mean(demand.sum(axis=0))
     line: Artist
     if len(demand) < _CROWD:
         reach = (_BAR + 0.06) * time.widths
@@ -84,7 +92,7 @@ def supply_mix(plan: Plan, *, ax: Axes | None = None) -> Figure:
     else:
         (line,) = ax.plot(time.edges.repeat(2)[1:-1], demand.repeat(2), color=style.INK, lw=0.9)
     style.plain_ticks(ax.yaxis)
-    style.legend(ax, [*entries, (line, "Demand")])
+    style.legend(ax, [*entries, (line, "Demand" if zoned else "Reaches the outlets")])
     return style.finish(ax, time.mark(ax), f"Water ({plan.case.volume_unit} per period)")
 
 

@@ -40,10 +40,15 @@ SHAPES = {
     "source": _polygon(3, 1.3, -np.pi / 2),
     "aquifer": _polygon(3, 1.3, np.pi / 2),
     "plant": _polygon(4, 1.25),
+    "treatment": np.outer(1j ** np.arange(4), [0.5 + 0.5j, 0.5 + 1.2j, -0.5 + 1.2j]).ravel(),
     "reservoir": _polygon(6, 1.15),
     "junction": _polygon(16, 0.55),
     "zone": _polygon(4, 1.25, np.pi / 4),
+    "outlet": np.array([-1.1 - 0.8j, 0.3 - 0.8j, 1.3, 0.3 + 0.8j, -1.1 + 0.8j]),
 }
+#: The mark of a two-way pipe: an arrow with two heads.
+TWO_WAY = np.array([-1.6, -0.5 - 0.9j, -0.5 - 0.25j, 0.5 - 0.25j, 0.5 - 0.9j])
+TWO_WAY = np.append(TWO_WAY, -TWO_WAY)
 
 
 class Label(NamedTuple):
@@ -55,12 +60,24 @@ class Label(NamedTuple):
 class Drawing:
     """Where everything goes, and the scales of flow and salinity, which hold for all periods.
 
-    Of a network with more than `most_pipes`, it holds a part, whose nodes are `node_rows` of all.
+    Return flows count as pipes here. Of a network with more than `most_pipes`, it holds a part,
+    whose nodes are `node_rows` of all.
     """
 
     def __init__(self, plan: Plan, most_pipes: int | None = None) -> None:
         whole, sizes = series.graph(plan), series.typical_sizes(plan)
-        flow = series.without_specks(series.pipe_values(plan, "flow"), sizes.volume)
+        returns, piped = series.return_flows(plan), len(whole.tail)
+        whole = whole._replace(
+            pipe_ids=[
+                *whole.pipe_ids,
+                *(f"Return flow of {zone}" for zone, _ in plan.case.returns),
+            ],
+            tail=np.append(whole.tail, returns.tail),
+            head=np.append(whole.head, returns.head),
+        )
+        flow = np.vstack([series.pipe_values(plan, "flow"), returns.flow])
+        flow = series.without_specks(flow, sizes.volume)
+        carried = np.vstack([series.pipe_values(plan, "salinity"), returns.salinity])
         salinity = series.node_values(plan, "salinity")
         # An idle supply gives no water, so its salinity must not stretch the scale.
         idle = whole.of_kind("source", "plant")[:, None] & (whole.leaving(np.abs(flow)) == 0)
@@ -69,7 +86,9 @@ class Drawing:
         shortage[whole.of_kind("zone")] = series.unmet_demand(plan)
         net, nodes, pipes = main_part(whole, np.abs(flow).sum(axis=1), most_pipes or len(flow))
         self.case, self.net, self.node_rows, self.kinds = plan.case, net, nodes, net.kinds.tolist()
-        self.flow, self.pipe_salinity = flow[pipes], series.pipe_values(plan, "salinity")[pipes]
+        self.flow, self.pipe_salinity = flow[pipes], carried[pipes]
+        self.returns = pipes >= piped
+        self.two_way = np.isin(pipes, np.flatnonzero(series.given(plan, "pipes", "two_way")[:, 0]))
         self.salinity, self.shortage = salinity[nodes], shortage[nodes]
         #: What was kept of the pipes, in words; empty if all were.
         self.part = ""
@@ -93,6 +112,8 @@ class Drawing:
         lengths = np.abs(self.heads - self.tails)
         self.shows_flows = 0 < len(lengths) <= _FEW_PIPES and np.median(lengths) >= _ROOM_FOR_FLOW
         self.shows_arrows = len(net.tail) <= _MOST_ARROWS
+        #: The two-way pipes that get a mark. Many would hide the arrows.
+        self.marked = np.flatnonzero(self.two_way & (self.two_way.sum() <= _FEW_PIPES))
 
     def along(self, share: float | Floats) -> Points:
         """The point so far along each pipe's curve."""
@@ -146,6 +167,15 @@ class Drawing:
         return np.exp(1j * np.angle(step))
 
     @cached_property
+    def two_way_marks(self) -> Points:
+        """The outline of each, on the longer part of its pipe beside the arrow."""
+        shares = np.where(self.marks < 0.5, 0.72, 0.26)
+        ways = np.exp(1j * np.angle(self.along(shares + 0.01) - self.along(shares)))
+        return (self.along(shares)[:, None] + 0.5 * self.radius * ways[:, None] * TWO_WAY)[
+            self.marked
+        ]
+
+    @cached_property
     def flow_places(self) -> Points:
         """Where each pipe's flow is written: beside its arrow, on the side with more room."""
         normal = 1j * self.directions
@@ -165,7 +195,7 @@ class Drawing:
         return np.where(flow == 0, IDLE_WIDTH, width)
 
     def arrow_sizes(self, flow: Floats) -> Floats:
-        """Zero for an idle pipe, and negative where an infeasible plan runs one backward."""
+        """Zero for an idle pipe, and negative where one runs backward."""
         return np.sign(flow) * (ARROW_PER_WIDTH * self.widths(flow) + self.least_arrow)
 
     def colours(self, salinity: Floats, dry: str) -> list[str]:

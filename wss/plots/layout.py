@@ -137,7 +137,10 @@ def _turn(places: Points, net: Graph) -> Points:
     """Lay the network along the page, with the supplies toward the left."""
     places = places - places.mean()
     spread = (places**2).sum() / ((np.abs(places) ** 2).sum() or 1)
-    origins, zones = ~net.of_kind("junction", "zone"), net.of_kind("zone")
+    origins, zones = (
+        net.of_kind("source", "aquifer", "plant", "reservoir"),
+        net.of_kind("zone", "outlet"),
+    )
     downstream = 1 + 0j
     if origins.any() and zones.any():
         downstream = places[zones].mean() - places[origins].mean()

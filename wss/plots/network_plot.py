@@ -16,11 +16,12 @@ from matplotlib.lines import Line2D
 
 from wss.plan import Plan
 from wss.plots import series, style
-from wss.plots.drawing import ARROW, SALINITY_COLOURS, SHAPES, WIDTH, Drawing
+from wss.plots.drawing import ARROW, SALINITY_COLOURS, SHAPES, TWO_WAY, WIDTH, Drawing
 from wss.plots.layout import Points
 from wss.plots.text import number, period_names, use_fallback_fonts
 
 _ALIGN = {"start": "left", "middle": "center", "end": "right"}
+_DASHES = (0, (2, 1))
 _KEY_HEIGHT, _LEAST_FONT = 50, 6
 
 
@@ -69,7 +70,14 @@ def _pipes(ax: Axes, drawing: Drawing, period: int, points: float) -> None:
     flow = drawing.flow[:, period]
     widths, colours = drawing.widths(flow), drawing.pipe_colours(period)
     curves = _xy(drawing.along(np.linspace(0, 1, 13)[:, None]).T)
-    ax.add_collection(LineCollection(curves, colors=colours, linewidths=widths * points))
+    dashes: Any = [_DASHES if back else "-" for back in drawing.returns]
+    dashes = dashes if drawing.returns.any() else "-"
+    ax.add_collection(
+        LineCollection(curves, colors=colours, linewidths=widths * points, linestyles=dashes)
+    )
+    if len(drawing.marked):
+        marks = _xy(drawing.two_way_marks)
+        ax.add_collection(PolyCollection(marks, fc="white", ec=style.INK, lw=points, zorder=3))
     flowing = np.flatnonzero(flow)
     if drawing.shows_arrows:
         reach = drawing.directions * drawing.arrow_sizes(flow)
@@ -80,7 +88,7 @@ def _pipes(ax: Axes, drawing: Drawing, period: int, points: float) -> None:
         )
     for pipe in flowing if drawing.shows_flows else ():
         x, y = _xy(drawing.flow_places[pipe])
-        text = number(flow[pipe], 3)
+        text = number(abs(flow[pipe]), 3)
         ax.text(x, y, text, ha="center", va="center", fontsize=11 * points, color=style.MUTED)
 
 
@@ -112,6 +120,11 @@ def _key(ax: Axes, drawing: Drawing, period: int, points: float) -> None:
     if drawing.shortage[:, period].any():
         ring = Line2D([], [], marker="o", ms=13 * points, mew=1.5, mec=style.RED, **mark)
         entries.append((ring, "Shortage"))
+    if len(drawing.marked):
+        outline = _xy(np.append(TWO_WAY, TWO_WAY[0]))
+        entries.append((Line2D([], [], marker=outline, ms=17 * points, **mark), "Two-way"))
+    if drawing.returns.any():
+        entries.append((Line2D([], [], color=style.MUTED, lw=2, ls=_DASHES), "Return flow"))
     for flow in drawing.flow_key():
         width = float(drawing.widths(np.array(flow))) * points
         line = Line2D([], [], color=style.MUTED, linewidth=width, solid_capstyle="butt")
@@ -120,7 +133,7 @@ def _key(ax: Axes, drawing: Drawing, period: int, points: float) -> None:
     ax.legend(
         *zip(*entries, strict=True),
         loc="lower left",
-        ncols=(len(entries) + 1) // 2,
+        ncols=min((len(entries) + 1) // 2, 6),
         frameon=False,
         fontsize=size,
         labelcolor=style.INK,

@@ -23,11 +23,12 @@ from wss.plan import Plan, outcome_of
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _GROUPS = {"nodes": NODE_TABLES, "supplies": SUPPLY_TABLES}
-_SALINITIES = (
-    *(("sources", "salinity"), ("plants", "feed_salinity")),
-    *(("aquifers", "salinity_initial"), ("aquifers", "recharge_salinity")),
-    *(("reservoirs", "salinity_initial"), ("reservoirs", "inflow_salinity")),
+_WATERS = (
+    *(("sources", "{}"), ("plants", "feed_{}"), ("zones", "{}_added")),
+    *(("aquifers", "{}_initial"), ("aquifers", "recharge_{}")),
+    *(("reservoirs", "{}_initial"), ("reservoirs", "inflow_{}")),
 )
+_STORES = "aquifers", "reservoirs"
 _MEMORY: WeakKeyDictionary[Plan, dict[Any, Any]] = WeakKeyDictionary()
 
 
@@ -158,13 +159,26 @@ def discount(plan: Plan) -> Floats:
     return outcome_of(plan).network.steps.discount
 
 
+def constituents(case: Case) -> list[str]:
+    """Those that some water has. A study of quantities alone may give every salinity as 0."""
+    return [
+        name
+        for name in case.constituents
+        if case.has_quality
+        and any(case.values(table, column.format(name)).any() for table, column in _WATERS)
+    ]
+
+
 def has_salinity(case: Case) -> bool:
-    """False also where every salinity is given as 0, as in a study of quantities alone."""
-    return case.has_quality and any(case.values(*column).any() for column in _SALINITIES)
+    return "salinity" in constituents(case)
+
+
+def unit_of(case: Case, constituent: str) -> str:
+    return case.unit("zones", f"{constituent}_max")
 
 
 def salinity_unit(case: Case) -> str:
-    return case.unit("zones", "salinity_max")
+    return unit_of(case, "salinity")
 
 
 @remembered
@@ -175,11 +189,42 @@ def unmet_demand(plan: Plan) -> Floats:
     return np.clip(without_specks(short, size), 0, demand)
 
 
+def takers(plan: Plan) -> str:
+    """The table of those that water is delivered to."""
+    return "zones" if case_of(plan).ids("zones") else "outlets"
+
+
+def delivered(plan: Plan) -> Floats:
+    """What each of the `takers` gets."""
+    if takers(plan) == "outlets":
+        water = node_values(plan, "delivered", "outlets").clip(0)
+        return without_specks(water, typical_sizes(plan).volume)
+    demand = given(plan, "zones", "demand")
+    return without_specks(demand - unmet_demand(plan), demand)
+
+
 def released(plan: Plan) -> Floats:
-    """What each reservoir gives to the network, less what it takes from it."""
-    net, flow = graph(plan), pipe_values(plan, "flow")
-    arriving = flow * (1 - given(plan, "pipes", "loss"))
-    return (net.leaving(flow) - net.entering(arriving))[rows(plan, "reservoirs")]
+    """What each node gives to the network, less what it takes from it."""
+    return outcome_of(plan)["leaving"] - outcome_of(plan)["arriving"]
+
+
+class Returns(NamedTuple):
+    """Return flows, from and to positions among all nodes."""
+
+    tail: Indices
+    head: Indices
+    flow: Floats
+    salinity: Floats
+
+
+@remembered
+def return_flows(plan: Plan) -> Returns:
+    net = outcome_of(plan).network
+    pairs = [[net.index[end] for end in pair] for pair in net.case.returns]
+    tail, head = np.array(pairs, dtype=np.intp).reshape(-1, 2).T
+    flow = net.by_node("return_fraction") * _node_column(plan, "delivered").clip(0)
+    salinity = net.by_node("salinity_added") + _node_column(plan, "salinity")
+    return Returns(tail, head, flow[tail], salinity[tail])
 
 
 class Bounded(NamedTuple):
@@ -215,16 +260,54 @@ def stored(plan: Plan, table: str, quantity: str) -> Bounded:
     return Bounded(ids(plan, table), values, _finite(low), _finite(high), size, start[:, 0])
 
 
-def salinities(plan: Plan, *tables: str) -> Bounded:
-    def stacked(column: str) -> Floats:
-        return np.vstack([given(plan, table, column) for table in tables])
+def concentrations(plan: Plan, constituent: str, *tables: str) -> Bounded:
+    def stacked(part: str) -> Floats:
+        return np.vstack([given(plan, table, f"{constituent}_{part}") for table in tables])
 
-    low = stacked("salinity_min")
+    low = stacked("min")
     return Bounded(
         [name for table in tables for name in ids(plan, table)],
-        np.vstack([node_values(plan, "salinity", table) for table in tables]),
+        np.vstack([node_values(plan, constituent, table) for table in tables]),
         np.where(low > 0, low, np.nan),
-        _finite(stacked("salinity_max")),
-        typical_sizes(plan).concentration,
-        None if "zones" in tables else stacked("salinity_initial")[:, 0],
+        _finite(stacked("max")),
+        outcome_of(plan).network.concentration(constituent),
+        stacked("initial")[:, 0] if set(tables) <= set(_STORES) else None,
     )
+
+
+@remembered
+def watched(plan: Plan, constituent: str) -> Bounded:
+    """A constituent at the nodes that limit it, or else at the `takers`."""
+    data = concentrations(plan, constituent, "zones", "outlets", "junctions", *_STORES)
+    if not len(rows := np.flatnonzero(~np.isnan(np.fmax(data.low, data.high)).all(axis=1))):
+        return concentrations(plan, constituent, takers(plan))
+    names = [data.ids[row] for row in rows.tolist()]
+    return Bounded(names, data.values[rows], data.low[rows], data.high[rows], data.size)
+
+
+@remembered
+def rule_sums(plan: Plan) -> Bounded:
+    """Each sum stands in the period that ends it, and the other periods are NaN."""
+    outcome, size = outcome_of(plan), typical_sizes(plan).volume
+    limits = (_finite(given(plan, "rules", end)) for end in ("min", "max"))
+    values, low, high = np.where(
+        outcome.closes, [without_specks(outcome["sum"], size), *limits], np.nan
+    )
+    return Bounded(ids(plan, "rules"), values, low, high, size)
+
+
+def rule_costs(plan: Plan) -> Floats:
+    outcome = outcome_of(plan)
+    return without_specks(outcome.costs[outcome.network.span("rules")], typical_sizes(plan).cost)
+
+
+def rule_units(case: Case) -> list[str]:
+    """Blank for a sum of unlike things."""
+    others = {"level": "m", "units": "units"}
+    found = ({others.get(q, case.volume_unit) for _, q, _ in rule.terms} for rule in case.rules)
+    return [units.pop() if len(units) == 1 else "" for units in found]
+
+
+def costs(plan: Plan) -> Floats:
+    """Each period's discounted cost."""
+    return outcome_of(plan).costs.sum(axis=0)

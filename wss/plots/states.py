@@ -1,4 +1,4 @@
-"""Levels, volumes and salinities over time, against their limits."""
+"""Levels, volumes, concentrations and rules' sums over time, against their limits."""
 
 from __future__ import annotations
 
@@ -55,10 +55,50 @@ def zone_salinity(
     return _salinity(plan, ("zones",), ids, ax)
 
 
+def quality(
+    plan: Plan,
+    constituent: str = "salinity",
+    *,
+    ids: Sequence[str] | None = None,
+    ax: Axes | None = None,
+) -> Figure:
+    """A constituent at the nodes that limit it, or at the zones if none does."""
+    known = series.case_of(plan).constituents
+    if constituent not in known:
+        raise ValueError(
+            f"the case has no constituent {constituent!r}; choose from {', '.join(known)}"
+        )
+    title = f"{constituent} ({series.unit_of(plan.case, constituent)})"
+    return _plot(plan, series.watched(plan, constituent), "nodes", title, ids, ax)
+
+
+def rule_use(plan: Plan, id: str, *, ax: Axes | None = None) -> Figure:
+    """A rule's sums against its limits. A bar spans the periods of its sum."""
+    data, time = series.rule_sums(plan), timeline(plan)
+    (row,) = _chosen(data, id, "rules")
+    title, ax = (
+        f"Sum ({series.rule_units(plan.case)[row]})".removesuffix(" ()"),
+        ax or style.new_axes(),
+    )
+    values, low, high = (time.mean(part[row]) for part in (data.values, data.low, data.high))
+    ends = np.flatnonzero(~np.isnan(values))
+    left, right = time.edges[np.append(0, ends[:-1] + 1)], time.edges[ends + 1]
+    gap = 0.08 * (right - left)
+    ax.bar(left + gap, values[ends], right - left - 2 * gap, align="edge", color=style.SKY)
+    entries: list[tuple[Artist, str]] = [(Patch(facecolor=style.SKY), "In this plan")]
+    for name, limit, dashes in (("Minimum", low[ends], _DASHES), ("Maximum", high[ends], "-")):
+        if not np.isnan(limit).all():
+            x = np.column_stack([left, right]).ravel()
+            entries.append((ax.plot(x, limit.repeat(2), color=style.INK, ls=dashes)[0], name))
+    style.plain_ticks(ax.yaxis)
+    style.legend(ax, entries)
+    return style.finish(ax, time.mark(ax), title)
+
+
 def _salinity(
     plan: Plan, tables: Sequence[str], ids: Sequence[str] | None, ax: Axes | None
 ) -> Figure:
-    data = series.salinities(plan, *tables)
+    data = series.concentrations(plan, "salinity", *tables)
     title = f"Salinity ({series.salinity_unit(plan.case)})"
     if not series.has_salinity(plan.case):
         return _empty(plan, "The case has no salinity", title, ax)

@@ -61,7 +61,8 @@ def network_view(drawing: Drawing, period: int, price: Floats | None) -> dict[st
     flows = []
     if drawing.shows_flows:
         flows = [
-            (p, number(q, 3) if q else "") for p, q in zip(drawing.flow_places, flow, strict=True)
+            (p, number(abs(q), 3) if q else "")
+            for p, q in zip(drawing.flow_places, flow, strict=True)
         ]
     return {
         "drawing": drawing,
@@ -71,7 +72,9 @@ def network_view(drawing: Drawing, period: int, price: Floats | None) -> dict[st
         "periods": period_names(case)[offered],
         "shapes": {k: _outline(shape) for k, shape in shared.SHAPES.items() if k in drawing.kinds},
         "arrow": _outline(shared.ARROW),
-        "pipes": list(zip(paths, widths.round(1), colours, strict=True)),
+        "pipes": list(zip(paths, widths.round(1), colours, drawing.returns, strict=True)),
+        "two_way": [*map(_outline, drawing.two_way_marks)],
+        "two_way_key": _outline(shared.TWO_WAY),
         "arrows": arrows if drawing.shows_arrows else [],
         "flows": flows,
         "nodes": list(zip(map(_pair, drawing.nodes), drawing.kinds, fills, strict=True)),
@@ -87,6 +90,7 @@ def network_view(drawing: Drawing, period: int, price: Floats | None) -> dict[st
             "pipes": [printable(name) for name in net.pipe_ids],
             "tails": net.tail.tolist(),
             "heads": net.head.tolist(),
+            "twoWay": np.flatnonzero(drawing.two_way).tolist(),
             "flow": _by_period(drawing.flow[:, offered], 5),
             "pipeSalinity": _by_period(drawing.pipe_salinity[:, offered], 5),
             "salinity": _by_period(drawing.salinity[:, offered], 5),

@@ -10,15 +10,16 @@ import numpy as np
 
 from wss.files import write_files
 from wss.plan import Plan
-from wss.plots import amounts, network_plot, progress, series, states, style
+from wss.plots import amounts, network_plot, origins, progress, series, states, style
 from wss.plots.drawing import Drawing
 from wss.plots.text import period_names
 from wss.plots.timeline import timeline
-from wss.report import page, tables
+from wss.report import page, system_tables, tables
 from wss.report.network_view import MOST_PIPES, network_view
 
 REPORT = "report.html"
 _ROW = style.WIDE[0], 2.5
+_MOST_QUALITY_CHARTS, _MOST_RULE_CHARTS = 12, 6
 
 
 def report_files(plan: Plan, *, prices: Any = None, explanation: Any = None) -> dict[str, bytes]:
@@ -59,7 +60,10 @@ def _opening_period(plan: Plan) -> int:
         worst = series.violations(plan).iloc[0]
         if worst["limit"] != "constraint":
             return plan.case.periods.index((worst["year"], worst["season"]))
-    return int(np.argmax(series.given(plan, "zones", "demand").sum(axis=0)))
+    wanted = (
+        series.given(plan, "zones", "demand") if plan.case.ids("zones") else series.delivered(plan)
+    )
+    return int(np.argmax(wanted.sum(axis=0)))
 
 
 def _charts(plan: Plan) -> dict[str, Any]:
@@ -72,7 +76,8 @@ def _charts(plan: Plan) -> dict[str, Any]:
         (states.aquifer_levels, aquifers, not (reservoirs or quality)),
         (states.reservoir_volumes, reservoirs, not (aquifers or quality)),
         (states.storage_salinity, quality and (aquifers or reservoirs), aquifers and reservoirs),
-        (states.zone_salinity, quality, not short),
+        (origins.zone_origins, len(origins.traced(plan).names) > 1, False),
+        (states.zone_salinity, quality and plan.case.ids("zones"), not short),
         (amounts.shortage, short, not quality),
         (progress.convergence, plan.run and len(plan.run.history) > 1, False),
     )
@@ -81,6 +86,31 @@ def _charts(plan: Plan) -> dict[str, Any]:
         for plot, applies, alone in wanted
         if applies
     }
+
+
+def _each(plot: Any, plan: Plan, names: list[str]) -> dict[str, Any]:
+    """A chart for each name, as SVG. A lone one takes the whole row."""
+    alone = len(names) == 1
+    return {
+        name: page.svg(plot(plan, name, ax=style.new_axes(_ROW) if alone else None), name)
+        for name in names
+    }
+
+
+def _charted_constituents(plan: Plan) -> list[str]:
+    """Salinity at zones and in stores has its own charts."""
+    names = series.constituents(plan.case)
+    others = series.concentrations(plan, "salinity", "outlets", "junctions")
+    if plan.case.ids("zones") and np.isnan([others.low, others.high]).all():
+        names = [name for name in names if name != "salinity"]
+    return names[:_MOST_QUALITY_CHARTS]
+
+
+def _charted_rules(plan: Plan) -> list[str]:
+    """A single sum says no more in a chart than in the table."""
+    sums = series.rule_sums(plan)
+    rows = [row for row in sums.tightest_first() if np.isfinite(sums.values[row]).sum() > 1]
+    return [sums.ids[row] for row in sorted(rows[:_MOST_RULE_CHARTS])]
 
 
 def _proof(plan: Plan) -> dict[str, Any]:
@@ -114,7 +144,12 @@ def _html(
         totals=tables.totals(plan),
         years=tables.years(plan),
         supplies=tables.supplies(plan),
-        zones=tables.zones(plan, price),
+        zones=tables.zones(plan, price) if plan.case.ids("zones") else None,
+        outlets=system_tables.outlets(plan),
+        constituents=system_tables.constituents(plan),
+        quality_charts=_each(states.quality, plan, _charted_constituents(plan)),
+        rules=system_tables.rules(plan, prices),
+        rule_charts=_each(states.rule_use, plan, _charted_rules(plan)),
         violations=tables.violations(plan),
         priced=price is not None,
         price_notes=() if prices is None else prices.notes,

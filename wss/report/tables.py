@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from wss.plan import Plan
-from wss.plots import series
+from wss.plots import origins, series
 from wss.plots.series import Floats, Indices
 from wss.plots.text import column, money, number, period_names
 
@@ -20,6 +20,8 @@ _LIMIT_NAMES = {
     "balance": "Water balance",
     "total_max": "Maximum total",
     "running_min": "Minimum when running",
+    "min": "Minimum sum",
+    "max": "Maximum sum",
     "constraint": "Own constraint",
 }
 
@@ -34,17 +36,17 @@ class Table(NamedTuple):
     folded: Sequence[Sequence[Any]] = ()
 
 
-class _Numbers(NamedTuple):
+class Numbers(NamedTuple):
     values: Floats
     digits: int = 4
 
 
-def _first(columns: dict[str, Any], order: Indices, left: int = 1) -> Table:
-    """The first rows in that order, from columns of texts or of `_Numbers`."""
+def first_rows(columns: dict[str, Any], order: Indices, left: int = 1) -> Table:
+    """The first rows in that order, from columns of texts or of `Numbers`."""
     kept = order[:_MOST_FOLDED]
     cells = [
         column(part.values[kept], part.digits)
-        if isinstance(part, _Numbers)
+        if isinstance(part, Numbers)
         else [part[i] for i in kept]
         for part in columns.values()
     ]
@@ -61,20 +63,10 @@ def _mean(values: Floats, weights: Floats) -> Floats:
     return _ratio((np.where(weights > 0, values, 0) * weights).sum(axis=1), weights.sum(axis=1))
 
 
-def _delivered(plan: Plan) -> Floats:
-    demand = series.given(plan, "zones", "demand")
-    return series.without_specks(demand - series.unmet_demand(plan), demand)
-
-
-def _costs(plan: Plan) -> Floats:
-    """Each period's discounted cost."""
-    return series.node_values(plan, "cost").sum(axis=0) + series.pipe_values(plan, "cost").sum(0)
-
-
 def totals(plan: Plan) -> dict[str, Any]:
-    unmet, delivered = series.unmet_demand(plan), _delivered(plan)
-    paid = series.node_values(plan, "cost")[~series.rows(plan, "zones")].sum(axis=0)
-    spent = (paid + series.pipe_values(plan, "cost").sum(axis=0)) / series.discount(plan)
+    unmet, delivered = series.unmet_demand(plan), series.delivered(plan)
+    paid = series.costs(plan) - series.node_values(plan, "cost", "zones").sum(axis=0)
+    spent = paid / series.discount(plan)
     return {
         "demand": series.given(plan, "zones", "demand").sum(),
         "delivered": delivered.sum(),
@@ -93,10 +85,12 @@ def years(plan: Plan) -> Table:
     span = next(n for n in lengths if len(names) <= n * _MOST_YEARS)
     spans = [names[first : first + span] for first in range(0, len(names), span)]
     titles = [f"{part[0]}–{part[-1]}" if len(part) > 1 else str(part[0]) for part in spans]
-    by_period = _delivered(plan).sum(axis=0), series.unmet_demand(plan).sum(axis=0), _costs(plan)
+    by_period = series.delivered(plan).sum(0), series.unmet_demand(plan).sum(0), series.costs(plan)
     columns = [column(np.bincount(year // span, values)) for values in by_period]
     volumes = (f"{name} ({case.volume_unit})" for name in ("Delivered", "Shortage"))
     header = "Year", *volumes, f"Cost ({case.money_unit})"
+    if not case.ids("zones"):
+        header, columns = ("Year", f"To outlets ({case.volume_unit})", header[-1]), columns[::2]
     return Table(header, list(zip(titles, *columns, strict=True)))
 
 
@@ -107,15 +101,18 @@ def supplies(plan: Plan) -> Table:
     )
     cost = series.node_values(plan, "cost", "supplies")
     undiscounted = (cost / series.discount(plan)).sum(axis=1)
+    # A treatment passes on water that another supply gave.
+    treats = series.rows(plan, "treatments")[series.rows(plan, "supplies")]
+    share = np.where(treats, np.nan, _ratio(total, total[~treats].sum()))
     columns = {
         "Supply": series.ids(plan, "supplies"),
         "Kind": series.graph(plan).kinds[series.rows(plan, "supplies")].tolist(),
-        f"Water ({case.volume_unit})": _Numbers(total),
-        "Share (%)": _Numbers(100 * _ratio(total, total.sum()), 3),
-        f"Cost ({case.money_unit})": _Numbers(cost.sum(axis=1)),
-        f"Unit cost ({case.price_unit})": _Numbers(_ratio(undiscounted, total), 3),
+        f"Water ({case.volume_unit})": Numbers(total),
+        "Share (%)": Numbers(100 * share, 3),
+        f"Cost ({case.money_unit})": Numbers(cost.sum(axis=1)),
+        f"Unit cost ({case.price_unit})": Numbers(_ratio(undiscounted, total), 3),
     }
-    return _first(columns, np.argsort(-total, kind="stable"), 2)
+    return first_rows(columns, np.argsort(-total, kind="stable"), 2)
 
 
 def node_prices(plan: Plan, prices: Any) -> Floats | None:
@@ -127,27 +124,40 @@ def node_prices(plan: Plan, prices: Any) -> Floats | None:
     return None if np.isnan(price).all() else price
 
 
+def _main_origins(plan: Plan) -> list[str | None]:
+    names, water = origins.traced(plan)
+    return [
+        f"{names[row.argmax()]}, {100 * row.max() / row.sum():.0f} %" if row.any() else None
+        for row in water
+    ]
+
+
 def zones(plan: Plan, price: Floats | None) -> Table:
     """Zones that fall short come first, and then the largest."""
     case, demand = plan.case, series.given(plan, "zones", "demand")
     unmet = series.unmet_demand(plan).sum(axis=1)
     columns: dict[str, Any] = {
         "Zone": case.ids("zones"),
-        f"Demand ({case.volume_unit})": _Numbers(demand.sum(axis=1)),
-        f"Shortage ({case.volume_unit})": _Numbers(unmet),
+        f"Demand ({case.volume_unit})": Numbers(demand.sum(axis=1)),
+        f"Shortage ({case.volume_unit})": Numbers(unmet),
     }
     if series.has_salinity(case):
-        salinity, unit = series.salinities(plan, "zones"), series.salinity_unit(case)
+        salinity, unit = (
+            series.concentrations(plan, "salinity", "zones"),
+            series.salinity_unit(case),
+        )
         room = np.fmin(salinity.high - salinity.values, salinity.values - salinity.low)
         room = series.without_specks(room, np.abs(salinity.values))
-        columns[f"Mean salinity ({unit})"] = _Numbers(_mean(salinity.values, _delivered(plan)))
-        columns[f"Peak salinity ({unit})"] = _Numbers(np.fmax.reduce(salinity.values, axis=1))
-        columns[f"Least room to limit ({unit})"] = _Numbers(np.fmin.reduce(room, axis=1), 3)
+        columns[f"Mean salinity ({unit})"] = Numbers(_mean(salinity.values, series.delivered(plan)))
+        columns[f"Peak salinity ({unit})"] = Numbers(np.fmax.reduce(salinity.values, axis=1))
+        columns[f"Least room to limit ({unit})"] = Numbers(np.fmin.reduce(room, axis=1), 3)
     if price is not None:
         price = price[series.rows(plan, "zones")]
-        columns[f"Mean price ({case.price_unit})"] = _Numbers(_mean(price, demand), 3)
-        columns[f"Peak price ({case.price_unit})"] = _Numbers(np.fmax.reduce(price, axis=1), 3)
-    return _first(columns, np.lexsort((-demand.sum(axis=1), -unmet)))
+        columns[f"Mean price ({case.price_unit})"] = Numbers(_mean(price, demand), 3)
+        columns[f"Peak price ({case.price_unit})"] = Numbers(np.fmax.reduce(price, axis=1), 3)
+    if len(origins.traced(plan).names) > 1:
+        columns["Main origin"] = _main_origins(plan)
+    return first_rows(columns, np.lexsort((-demand.sum(axis=1), -unmet)))
 
 
 def _limit_name(limit: str) -> str:
@@ -155,7 +165,10 @@ def _limit_name(limit: str) -> str:
     words = limit.split("_")
     if limit in _LIMIT_NAMES or words[-1] not in ("min", "max"):
         return _LIMIT_NAMES.get(limit, limit)
-    return " ".join(["Minimum" if words[-1] == "min" else "Maximum", *reversed(words[:-1])])
+    name = limit.rpartition("_")[0]
+    if name.endswith("_final"):
+        name = f"final {words[0]}"
+    return f"{'Minimum' if words[-1] == 'min' else 'Maximum'} {name}"
 
 
 def _amount(value: float, unit: Any, digits: int = 5) -> str:
@@ -228,7 +241,7 @@ def relaxations(plan: Plan, explanation: Any) -> Table:
 def priced_limits(plan: Plan, prices: Any) -> Table:
     def per_unit(row: Any) -> str:
         # Nobody relaxes a fraction by a whole 1.
-        scale, unit = (1e-3, "0.001") if row.unit == "fraction" else (1, row.unit)
+        scale, unit = (1e-3, "0.001") if row.unit == "fraction" else (1, row.unit or "unit")
         return f"{number(row.saving * scale, 3)} {plan.case.money_unit} per {unit}"
 
     def per_percent(row: Any) -> str:

@@ -162,14 +162,14 @@ def test_convergence_of_an_infeasible_plan_shows_its_violation(plan):
     assert (figure.axes[0].get_ylabel(), lines(figure)[0]) == ("Largest violation (%)", [50, 50])
 
 
-@pytest.mark.parametrize("name", plots.__all__)
+@pytest.mark.parametrize("name", sorted(set(plots.__all__) - {"rule_use"}))
 def test_each_plot_draws_on_given_axes_with_units_and_leaves_the_figure_alone(plan, name):
     figure = Figure(figsize=(7, 4))
     ax, settings = figure.add_subplot(), dict.copy(mpl.rcParams)
     assert getattr(plots, name)(plan, ax=ax) is figure
     scale = ax.child_axes[0] if name == "network" else ax
     quantity = scale.get_ylabel() or scale.get_xlabel()
-    assert any(unit in quantity for unit in ("(m)", "(MCM", "(mg/L)", "(M\\$)"))
+    assert any(unit in quantity for unit in ("(m)", "(MCM", "(mg/L)", "(M\\$)", "(%)"))
     assert figure.get_size_inches().tolist() == [7, 4]
     assert dict.copy(mpl.rcParams) == settings
 

@@ -33,7 +33,9 @@ def test_the_figures_are_those_worked_out_on_paper(page, names):
     assert ["2030", "12.00", "2.000", "11.20"] in page.rows
     assert ["river", "source", "6.000", "50.0", "6.000", "1.00"] in page.rows
     # The price is 0.6 for 4 MCM of demand, and the shortage cost of 2 for 10 MCM.
-    assert [names.town, "14.00", "2.000", "200.0", "200.0", "0", "1.60", "2.00"] in page.rows
+    assert [names.town, "14.00", "2.000", "200.0", "200.0", "0", "1.60", "2.00"] in [
+        row[:8] for row in page.rows
+    ]
     # One more MCM of river water lets in one of well water, and both replace shortage.
     limit = ["river", "Maximum flow", f"2030 {names.season}", "4 MCM", "2.8 M$ per MCM", "0.112 M$"]
     assert limit in page.rows

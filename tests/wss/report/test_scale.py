@@ -66,7 +66,7 @@ def test_rescaling_a_case_only_rescales_its_report(volume, price, salt):
     assert figures(tables.supplies(plan).rows[0][2:]) == pytest.approx(
         [16 * volume, 100, 16 * cost, price], **near
     )
-    zones = [figures(tables.zones(each, None).rows[0][1:]) for each in (plain, plan)]
+    zones = [figures(tables.zones(each, None).rows[0][1:-1]) for each in (plain, plan)]
     factors = np.array([volume] * 2 + [salt] * 3)
     assert zones[1] == pytest.approx(zones[0] * factors, rel=3e-3, abs=0)
     assert [row[:3] for row in tables.at_limits(plan).rows] == [

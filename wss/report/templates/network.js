@@ -34,7 +34,7 @@
     const size = shrink * Math.sign(flow) * (data.arrow[0] * width + data.arrow[1]);
     arrows[i]?.firstChild.setAttribute("transform", `scale(${size.toFixed(1)})`);
     arrows[i]?.firstChild.setAttribute("fill", stroke);
-    flows[i]?.replaceChildren(flow ? format(flow, 3) : "");
+    flows[i]?.replaceChildren(flow ? format(Math.abs(flow), 3) : "");
   }
 
   function fillTable() {
@@ -86,7 +86,7 @@
     }
     if ((i = pipes.indexOf(element)) < 0) return [];
     return [
-      data.pipes[i],
+      data.pipes[i] + (data.twoWay.includes(i) ? " (two-way)" : ""),
       `From ${data.nodes[data.tails[i]]} to ${data.nodes[data.heads[i]]}`,
       ...line("Flow", now.flow[i], units.volume),
       ...line("Salinity", now.flow[i] ? now.pipeSalinity[i] : NaN, units.salinity),
