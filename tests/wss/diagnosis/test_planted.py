@@ -14,8 +14,9 @@ def test_a_planted_fault_is_named_and_mended(kind):
     assert result["mended"]
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(9))
 def test_no_proof_holds_against_a_feasible_case(seed):
-    plan = pinned(random_plan(seed)) if seed % 3 else random_plan(seed)
+    plan = random_plan(seed, whole_system=seed >= 6)
+    plan = pinned(plan) if seed % 3 and seed < 6 else plan
     assert plan.feasible
     assert not falsely_proven(plan)

@@ -186,6 +186,8 @@ class Wording:
                 case.pipe_ends[case.ids("pipes").index(worst.id)][1] if kind == "pipe" else worst.id
             )
             below = self._linked(node, downstream=True)
+            if any(below[self._net.span("outlets")]):
+                return None
             if zones := [f'"{zone}"' for zone in case.ids("zones") if below[self._net.index[zone]]]:
                 return f"the zones that {name} can serve ({listed(zones)}) take only their demand"
             return f"no zone can take the water of {name}"
@@ -206,10 +208,11 @@ class Wording:
         return self.beyond_supplies(worst)
 
     def _evaporates(self, id: str) -> bool:
-        row = self._net.index[id]
-        return bool(
-            (self._net.by_node("evaporation")[row] > self._net.by_node("inflow")[row]).any()
+        loss, rate, volume, inflow = (
+            self._net.by_node(column)[self._net.index[id]]
+            for column in ("evaporation", "evaporation_rate", "volume_initial", "inflow")
         )
+        return bool((loss + rate * volume > inflow).any())
 
     def _constituent(self, change: Change) -> str | None:
         name = change.limit.rpartition("_")[0]
