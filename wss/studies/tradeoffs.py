@@ -185,7 +185,7 @@ def _objectives(
         notes.append("The case has no aquifer or reservoir, so there is no storage curve.")
     if math.isnan(measures(cheapest)["salinity"]):
         del wanted["salinity"]
-        notes.append("The least-cost plan delivers no water, so there is no salinity curve.")
+        notes.append("The plan delivers no water to a zone, so there is no salinity curve.")
     return wanted, notes
 
 
