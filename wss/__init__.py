@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from wss.analysis.proving import Proof, prove
     from wss.bundled import example_path
     from wss.case import Case, CaseError
+    from wss.exchange import export_model, import_case
     from wss.files import read_case, write_case
     from wss.model.pyomo import build_model
     from wss.paper.matrices import dilution_matrix, flow_vectors, graph_matrix
@@ -33,6 +34,7 @@ _MODULES = {
     "case": ("Case", "CaseError"),
     "analysis.checking": ("Check", "check"),
     "analysis.diagnosis.explanation": ("Explanation", "explain"),
+    "exchange": ("export_model", "import_case"),
     "files": ("read_case", "write_case"),
     "paper.matrices": ("dilution_matrix", "flow_vectors", "graph_matrix"),
     "model.pyomo": ("build_model",),

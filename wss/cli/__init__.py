@@ -12,6 +12,7 @@ from wss.cli import (
     check,
     describe,
     example,
+    exchange,
     new,
     prices,
     report,
@@ -67,6 +68,8 @@ def _explaining_bad_input(command: Callable[..., None]) -> Callable[..., None]:
 for _command in (
     example.example,
     new.new,
+    exchange.import_,
+    exchange.export,
     describe.validate,
     describe.inspect,
     solve.solve,
@@ -78,7 +81,7 @@ for _command in (
     tradeoff.tradeoff,
 ):
     _summary = (_command.__doc__ or "").partition("\n")[0]
-    app.command(short_help=_summary)(_explaining_bad_input(_command))
+    app.command(_command.__name__.rstrip("_"), short_help=_summary)(_explaining_bad_input(_command))
 
 
 def main() -> None:

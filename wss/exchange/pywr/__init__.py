@@ -1,0 +1,1 @@
+"""Pywr's JSON models. They are read as data: Pywr itself would run the code that they name."""
