@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from wss.plan import Plan, simulate
     from wss.report import write_report
     from wss.results import read_plan, write_results
+    from wss.studies.operating import Operation, operate
     from wss.solving import solve
     from wss.studies.sampling import sample_scenarios
     from wss.studies.scenarios import ScenarioStudy, solve_scenarios
@@ -42,6 +43,7 @@ _MODULES = {
     "analysis.proving": ("Proof", "prove"),
     "report": ("write_report",),
     "results": ("read_plan", "write_results"),
+    "studies.operating": ("Operation", "operate"),
     "solving": ("solve",),
     "studies.sampling": ("sample_scenarios",),
     "studies.scenarios": ("ScenarioStudy", "solve_scenarios"),

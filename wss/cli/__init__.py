@@ -13,6 +13,7 @@ from wss.cli import (
     describe,
     example,
     new,
+    operate,
     prices,
     report,
     scenarios,
@@ -76,6 +77,7 @@ for _command in (
     report.report,
     scenarios.scenarios,
     tradeoff.tradeoff,
+    operate.operate,
 ):
     _summary = (_command.__doc__ or "").partition("\n")[0]
     app.command(short_help=_summary)(_explaining_bad_input(_command))
