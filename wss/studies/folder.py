@@ -6,7 +6,8 @@ import hashlib
 import json
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,7 @@ from wss.results import check_destination
 
 RECORD, REPORT, PLANS, CASES = "study.json", "report.html", "plans", "cases"
 _RESERVED = re.compile(r"con|prn|aux|nul|(com|lpt)\d")
+_PORTABLE = re.compile(r"(?!.*--[0-9a-f]{10}$)[\w+(-][\w+()., %=-]{0,99}(?<![. ])", re.A | re.I)
 _LONGEST_NAME = 40
 
 
@@ -31,6 +33,19 @@ def folder_name(name: str) -> str:
         return slug
     digest = hashlib.sha256(name.encode(errors="backslashreplace")).hexdigest()
     return f"{slug or 'scenario'}--{digest[:10]}"
+
+
+def folder_names(names: Sequence[str]) -> list[str]:
+    """Each name itself, if any disk can hold it and tell it from the others. Else a safe one."""
+    counts = Counter(name.lower() for name in names)
+    return [
+        name
+        if _PORTABLE.fullmatch(name)
+        and counts[name.lower()] == 1
+        and not _RESERVED.fullmatch(name.lower().partition(".")[0].strip())
+        else folder_name(name)
+        for name in names
+    ]
 
 
 def read_json(path: Path) -> dict[str, Any]:
