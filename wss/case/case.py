@@ -10,15 +10,16 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from wss.case.build import build
-from wss.case.checks import lengths, own_values
+from wss.case.checks import lengths
 from wss.case.constituents import declared
 from wss.case.editing import with_changes
 from wss.case.formats import needed_format
 from wss.case.problems import Problems, suggest
 from wss.case.rules import Rule, rules_of
+from wss.case.scenarios import probabilities_of
 from wss.case.schema import ID_TABLES, NODE_TABLES, TABLES, Column
 from wss.case.sheet import Floats, Sheet, as_sheet
 from wss.case.tables import (
@@ -26,7 +27,9 @@ from wss.case.tables import (
     Parsed,
     all_numbers,
     first_rows,
+    own_values,
     periods_of,
+    rows_by,
     settings_of,
 )
 from wss.case.timeline import ONLY_SEASON, Timeline
@@ -66,9 +69,10 @@ class Case:
         treatments: Rows = None,
         outlets: Rows = None,
         rules: Rows = None,
+        projects: Rows = None,
     ) -> None:
         nodes = sources, aquifers, plants, treatments, reservoirs, junctions, zones, outlets
-        others = pipes, rules, constituents, periods, scenarios, settings
+        others = pipes, rules, projects, constituents, periods, scenarios, settings
         given = zip(TABLES, (*nodes, *others), strict=True)
         sheets = {name: as_sheet(name, rows) for name, rows in given if rows is not None}
         vars(self).update(vars(from_sheets(sheets, Problems(), None)))
@@ -198,7 +202,7 @@ class Case:
         return self._tables[name]
 
     def ids(self, table: str) -> tuple[str, ...]:
-        """The ids of a node table, the pipes or the rules, each once and in the table's order."""
+        """The ids of a node table, the pipes, rules or projects, each once and in their order."""
         if (table, "") not in self._memo:
             self._memo[table, ""] = tuple(dict.fromkeys(self._table(table, ID_TABLES).text["id"]))
         return self._memo[table, ""]
@@ -227,11 +231,16 @@ class Case:
         """Each rule's span and terms. Its limits and prices are in `values`."""
         return rules_of(self._tables["rules"])
 
+    @cached_property
+    def enlarged(self) -> tuple[str, ...]:
+        """The id that each project is `of`."""
+        return tuple(self._tables["projects"].text["of"])
+
     def values(self, table: str, column: str) -> Floats:
         """A read-only array (periods, rows), with defaults and each period's values applied.
 
-        A blank shortage_cost, below_cost, above_cost, final minimum, x or y is NaN, and two_way
-        is 0 or 1. For the rules, there is a column for each id.
+        A blank shortage_cost, below_cost, above_cost, final minimum, x or y is NaN, and a yes
+        or no is 1 or 0. For the rules, there is a column for each id.
         """
         parsed = self._table(table, ID_TABLES)
         if column not in parsed.numbers:
@@ -278,9 +287,9 @@ class Case:
         columns = table.columns()
         for column, texts in table.text.items():
             columns[column] = pd.Series(texts, dtype=str)
-        if name == "pipes":
-            words = [{0: "no", 1: "yes"}.get(flag, "") for flag in columns["two_way"].tolist()]
-            columns["two_way"] = pd.Series(words, dtype=str)
+        for column in (c.name for c in table.schema.columns.values() if c.type == "flag"):
+            words = [{0: "no", 1: "yes"}.get(flag, "") for flag in columns[column].tolist()]
+            columns[column] = pd.Series(words, dtype=str)
         if table.schema.series:
             for column, spec in table.schema.columns.items():
                 if spec.since > 1 and not table.holds(column):
@@ -310,21 +319,34 @@ class Case:
             del sheets["scenarios"]
         return from_sheets(sheets, problems, self._source)
 
-    @property
+    @cached_property
+    def _scenario_rows(self) -> dict[str, list[int]]:
+        return rows_by(self._tables["scenarios"], "scenario")
+
+    @cached_property
+    def _scenario_periods(self) -> NDArray[np.intp]:
+        index: dict[Any, int] = {period: t for t, period in enumerate(self.periods)}
+        return np.array([index[period] for period in periods_of(self._tables["scenarios"])])
+
+    @cached_property
     def scenario_names(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(self._tables["scenarios"].text["scenario"]))
+        return tuple(self._scenario_rows)
+
+    @cached_property
+    def probabilities(self) -> tuple[float, ...]:
+        """Of each of `scenario_names`; equal unless the scenarios table gives them."""
+        return probabilities_of(self._tables["scenarios"])
 
     def scenario(self, name: str) -> Case:
         """The case as it is in one scenario. What the scenario leaves out stays as it was."""
-        if name not in (names := self.scenario_names):
+        if not isinstance(name, str) or name not in self._scenario_rows:
+            names = self.scenario_names
             listed = f"choose from {', '.join(names)}" if names else "it has no scenarios table"
             raise ValueError(
                 f"the case has no scenario {name!r}; {suggest(str(name), names, listed)}"
             )
-        table = self._tables["scenarios"]
-        rows = np.flatnonzero([scenario == name for scenario in table.text["scenario"]])
-        index: dict[Any, int] = {period: t for t, period in enumerate(self.periods)}
-        when = np.array([index[period] for period in periods_of(table)])[rows]
+        table, rows = self._tables["scenarios"], self._scenario_rows[name]
+        when = self._scenario_periods[rows]
         changes: dict[str, Any] = {}
         positions = {id: k for owner in ID_TABLES for k, id in enumerate(self.ids(owner))}
         for (id, column), series in table.series.items():

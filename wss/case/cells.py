@@ -212,7 +212,7 @@ def _parse(text: str, column: Column, decimals: str) -> float:
         return float(text)
     text, percent = _tidy(text)
     percent |= column.in_percent
-    if column.name == "year":
+    if column.name in ("year", "year_min", "year_max"):
         text = _year(text)
     if column.unit != "fraction":
         text = text.removesuffix(column.unit.lower()).strip()
@@ -292,7 +292,7 @@ def to_number(cell: Any, column: Column, decimals: str = ".") -> float:
         if column.default == math.inf:
             raise CellError("this is too large to compute with; for no limit, write inf")
         raise CellError(f"this is too large to compute with; keep it within {MAX_NUMBER:g}")
-    if column.type == "integer" and not value.is_integer():
+    if column.type == "integer" and not value.is_integer() and math.isfinite(value):
         raise CellError("write a whole number")
     return value
 

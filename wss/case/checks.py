@@ -9,10 +9,12 @@ import numpy as np
 
 from wss.case.network_checks import check_network
 from wss.case.problems import Names, Problems, show
+from wss.case.projects import check_projects, raised
 from wss.case.rules import check_rules
+from wss.case.scenarios import check_probabilities
 from wss.case.schema import ID_TABLES, SUPPLY_TABLES
 from wss.case.sheet import Floats
-from wss.case.tables import Ids, Parsed, first_rows, gives_any, periods_of
+from wss.case.tables import Ids, Parsed, first_rows, gives_any, periods_of, sound_values
 from wss.case.timeline import ONLY_SEASON
 
 Tables = dict[str, Parsed]
@@ -28,8 +30,11 @@ def check_all(tables: Tables, ids: Ids, problems: Problems, whole: bool, timed: 
     _in_time_order(tables["periods"], problems)
     scenarios = _scenario_rows(tables, problems, timed)
     _fixed_in_scenarios(tables["scenarios"], ids, problems)
+    check_probabilities(tables["scenarios"], problems)
+    if whole:
+        check_projects(tables, ids, problems, timed)
     _minimum_below_maximum(tables, ids, scenarios, problems)
-    _running_range(tables, problems)
+    _running_range(tables, raised(tables, ids), problems)
     _treatment_needs_salt(tables, problems)
     if whole:
         check_network(tables, ids, problems)
@@ -166,25 +171,6 @@ def _fixed_in_scenarios(table: Parsed, ids: Ids, problems: Problems) -> None:
                 table.blame(problems, i, f"{id}.{column}", values[i], mend)
 
 
-def own_values(table: Parsed, column: str) -> Floats:
-    """A column of the table itself, with defaults in its blank cells."""
-    spec, values = table.schema.columns[column], table.numbers[column]
-    if spec.required:
-        return values
-    default = own_values(table, spec.default) if isinstance(spec.default, str) else spec.default
-    return np.where(np.isnan(values), default, values)
-
-
-def _sound_values(table: Parsed, column: str) -> Floats:
-    """As `own_values`, but a faulty cell stays NaN and so compares as in order."""
-    values = own_values(table, column).copy()
-    if table.fills(column):
-        faulty = np.isnan(table.numbers[column])
-        faulty[table.blanks(column)] = False
-        values[faulty] = np.nan
-    return values
-
-
 def lengths(table: Parsed, column: str, count: int) -> Floats:
     """What turns a column's own values into each period's: 1, unless they are rates."""
     return table.rates[column][1] if column in table.rates else np.ones(count)
@@ -194,13 +180,15 @@ def _minimum_below_maximum(
     tables: Tables, ids: Ids, scenario_periods: dict[int, int], problems: Problems
 ) -> None:
     periods, scenarios = tables["periods"], tables["scenarios"]
-    count = max(len(periods.rows), 1)
+    count, enlarged = max(len(periods.rows), 1), raised(tables, ids)
     rows = np.array(list(scenario_periods), dtype=int)
     when = np.array(list(scenario_periods.values()), dtype=int)
 
     def refuse(table: Parsed, index: int, pair: tuple[str, str], values: Any, id: str = "") -> None:
         """Blames the cell that is filled in, or the minimum if both are."""
         low, high = pair
+        if (id or table.text["id"][index], high) in enlarged:
+            return
         if not table.blank((id, low) if id else low, index):
             column, value, mend = low, values[0], f"it is above {high} ({show(values[1])})"
         elif not table.blank((id, high) if id else high, index):
@@ -213,7 +201,7 @@ def _minimum_below_maximum(
     for name in ID_TABLES:
         table = tables[name]
         for pair in table.schema.ordered if table.rows else ():
-            own = np.array([_sound_values(table, column) for column in pair])
+            own = np.array([sound_values(table, column) for column in pair])
             varied = {
                 id
                 for id, column in (*periods.series, *scenarios.series)
@@ -247,9 +235,9 @@ def _overlay(values: Floats, table: Parsed, id: str, pair: tuple[str, str], rows
     return values
 
 
-def _running_range(tables: Tables, problems: Problems) -> None:
+def _running_range(tables: Tables, enlarged: set[tuple[str, str]], problems: Problems) -> None:
     """A capacity of 0, or one cut in some periods, switches a supply off on purpose."""
-    series = tables["periods"].series
+    changing = enlarged | tables["periods"].series.keys()
     for table in (tables[name] for name in SUPPLY_TABLES):
         count = max(len(tables["periods"].rows), 1)
         spans = [lengths(table, column, count) for column in ("running_min", "flow_max")]
@@ -257,7 +245,7 @@ def _running_range(tables: Tables, problems: Problems) -> None:
         least = table.numbers["running_min"] * spans[0][best]
         most = table.numbers["flow_max"] * spans[1][best]
         for i in np.flatnonzero((least > most) & (most > 0)).tolist():
-            if not any((table.text["id"][i], c) in series for c in ("running_min", "flow_max")):
+            if not any((table.text["id"][i], c) in changing for c in ("running_min", "flow_max")):
                 mend = f"it is above flow_max ({show(most[i])}), so the supply could never run"
                 mend += "; lower running_min, or set flow_max to 0 to switch it off"
                 table.blame(problems, i, "running_min", least[i], mend)

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable
 from functools import lru_cache
 
 from wss.case.problems import Names, did_you_mean, fold
-from wss.case.schema import ID_TABLES, NOT_MODELLED, Column, Table, tables_with
+from wss.case.schema import ID_TABLES, Column, Table, tables_with
 
 _UNIT = re.compile(r"(.*?)[(\[（]([^()\[\]（）]*)[)\]）]\s*", re.DOTALL)
 _LIKENESS = 0.75
@@ -37,13 +37,20 @@ _SAME_WORD = {
 # What people call a column, in words that may also be part of a longer header.
 _LIKELY_MEANT = {
     "capacity": ("flow_max", "volume_max"),
-    "cost": ("unit_cost", "shortage_cost"),
+    "cost": ("unit_cost", "shortage_cost", "capital_cost"),
     "tariff": ("unit_cost",),
     "yield": ("flow_max",),
     "bidirectional": ("two_way",),
     "reversible": ("two_way",),
     "evap": ("evaporation",),
+    "capex": ("capital_cost",),
+    "opex": ("fixed_cost",),
+    "life": ("life_years",),
+    "lifetime": ("life_years",),
+    "lead": ("lead_years",),
+    "integer": ("whole",),
 }
+_CHANCES = ("p", "prob", "chance", "likelihood", "weight")
 _OWN = "If it is your own, start its name with _"
 
 
@@ -81,10 +88,13 @@ def _slips(name: str, known: Iterable[str]) -> list[str]:
 
 
 @lru_cache(maxsize=32)
-def model_columns(constituents: tuple[str, ...]) -> dict[str, list[str]]:
-    """The tables that have each column of the model's numbers, by its folded name."""
+def model_columns(constituents: tuple[str, ...], projects: bool = False) -> dict[str, list[str]]:
+    """The tables that have each column of the model's numbers, by its folded name.
+
+    Those of projects count only on request, as a pipe's "size" is most likely the user's own.
+    """
     homes: dict[str, list[str]] = {}
-    for table in ID_TABLES:
+    for table in (name for name in ID_TABLES if projects or name != "projects"):
         for name, column in tables_with(constituents)[table].folded.items():
             if not column.is_text and name not in (*_HARMLESS, "weight"):
                 homes.setdefault(name, []).append(table)
@@ -102,15 +112,15 @@ def find_column(header: str, table: Table, present: Collection[str] = ()) -> Col
     if name in table.folded:
         return table.folded[name]
     start = f"{table.name} have no such column"
-    if Names(NOT_MODELLED.get(table.name, ())).closest(name, _LIKENESS):
-        raise LookupError("this release does not model this column of format 2; remove it")
     name = column_name(re.sub("(?<=[a-z])(?=[A-Z])", " ", header))
-    homes = model_columns(table.constituents)
+    homes = model_columns(table.constituents, table.name == "projects")
     slips = _slips(name, table.folded)
     # Beside the season, a column "Reason" is no slip.
     if slips and not all(table.folded[slip].is_text and slip in present for slip in slips):
         raise LookupError(f"{start}; {did_you_mean(slips)} ({_OWN}.)")
     words = _words(name)
+    if table.name == "scenarios" and name in _CHANCES and "probability" not in present:
+        raise LookupError(f"{start}; {did_you_mean(['probability'])} ({_OWN}.)")
     if words in ({"min"}, {"max"}):
         raise LookupError(f"{start}; say what it limits, as flow_max does. ({_OWN}.)")
     if elsewhere := [home for slip in _slips(name, homes) for home in homes[slip]]:

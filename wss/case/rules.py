@@ -8,9 +8,10 @@ import numpy as np
 
 from wss.case.problems import Problems, show
 from wss.case.schema import QUANTITIES, TABLES
-from wss.case.tables import Ids, Key, Parsed, periods_of
+from wss.case.tables import Ids, Key, Parsed, periods_of, rows_by
 
 _LIMITS = ("min", "max", "below_cost", "above_cost")
+_NO_VOLUMES = {"level": "a level", "units": "units"}
 
 
 class Rule(NamedTuple):
@@ -21,27 +22,19 @@ class Rule(NamedTuple):
     terms: tuple[tuple[str, str, float], ...]
 
 
-def _rows_by_id(table: Parsed) -> dict[str, list[int]]:
-    rows: dict[str, list[int]] = {}
-    for i, id in enumerate(table.text["id"]):
-        if id:
-            rows.setdefault(id, []).append(i)
-    return rows
-
-
 def rules_of(table: Parsed) -> tuple[Rule, ...]:
     text, weights = table.text, np.nan_to_num(table.numbers["weight"], nan=1).tolist()
     terms = list(zip(text["of"], text["quantity"], weights, strict=True))
     return tuple(
         Rule(id, text["over"][rows[0]] or "period", tuple(terms[i] for i in rows))
-        for id, rows in _rows_by_id(table).items()
+        for id, rows in rows_by(table, "id").items()
     )
 
 
 def check_rules(tables: dict[str, Parsed], ids: Ids, problems: Problems) -> None:
     table = tables["rules"]
     _terms(table, ids, problems)
-    for rule, rows in zip(rules_of(table), _rows_by_id(table).values(), strict=True):
+    for rule, rows in zip(rules_of(table), rows_by(table, "id").values(), strict=True):
         _later_rows(table, rows, problems)
         # Where each of the rule's limits and prices is given.
         cells: list[tuple[Parsed, Key, str]] = [
@@ -98,8 +91,10 @@ def _later_rows(table: Parsed, rows: list[int], problems: Problems) -> None:
 def _header_units(rule: Rule, cells: list[tuple[Parsed, Key, str]], problems: Problems) -> None:
     for table, key, _ in cells:
         mend = ""
-        if key in table.units and any(quantity == "level" for _, quantity, _ in rule.terms):
-            mend = f'the rule "{rule.id}" sums a level, so a unit of volume does not fit; drop it'
+        if key in table.units and (
+            odd := [_NO_VOLUMES[q] for _, q, _ in rule.terms if q in _NO_VOLUMES]
+        ):
+            mend = f'the rule "{rule.id}" sums {odd[0]}, so a unit of volume does not fit; drop it'
         elif key in table.given_as_rates and rule.over != "period":
             mend = f'the rule "{rule.id}" runs over the {rule.over}; give a volume, not a rate'
         if mend:

@@ -54,6 +54,14 @@ def _share(name: str, meaning: str, **more: Any) -> Column:
     return Column(name, "fraction", meaning, high=1, open_high=False, since=2, **more)
 
 
+def _years(name: str, meaning: str, **more: Any) -> Column:
+    return Column(name, "", meaning, "integer", varies=False, **more)
+
+
+def _flag(name: str, meaning: str, **more: Any) -> Column:
+    return Column(name, "", meaning, "flag", high=1, open_high=False, varies=False, since=2, **more)
+
+
 def _table(name: str, meaning: str, *columns: Column, **more: Any) -> Table:
     note = Column("note", "", "Your own remark; the model ignores it", "note", varies=False)
     return Table(name, meaning, {column.name: column for column in (*columns, note)}, **more)
@@ -101,7 +109,9 @@ _SALINITY_ORDER = ("salinity_min", "salinity_max")
 
 SUPPLY_TABLES = ("sources", "aquifers", "plants", "treatments")
 NODE_TABLES = (*SUPPLY_TABLES, "reservoirs", "junctions", "zones", "outlets")
-ID_TABLES = (*NODE_TABLES, "pipes", "rules")
+ID_TABLES = (*NODE_TABLES, "pipes", "rules", "projects")
+#: The limit that a project raises, in each table that has one.
+CAPACITIES = dict.fromkeys((*SUPPLY_TABLES, "pipes"), "flow_max") | {"reservoirs": "volume_max"}
 #: What a rule may sum, and the tables that have it.
 QUANTITIES = {
     "flow": ("pipes",),
@@ -111,6 +121,7 @@ QUANTITIES = {
     "level": ("aquifers",),
     "volume": ("reservoirs",),
     "spill": ("aquifers", "reservoirs"),
+    "units": ("projects",),
 }
 
 _TABLES = (
@@ -226,23 +237,14 @@ _TABLES = (
             high=1,
             negative_since=2,
         ),
-        Column(
-            "two_way",
-            "",
-            "Whether it may run either way; a flow back is negative",
-            "flag",
-            high=1,
-            open_high=False,
-            varies=False,
-            since=2,
-        ),
+        _flag("two_way", "Whether it may run either way; a flow back is negative"),
         ordered=(_FLOW_ORDER,),
     ),
     _table(
         "rules",
         "Limits on sums. Rows with one id are one sum; the first holds `over` and what follows.",
         _name("id", "Name of the rule, unlike that of any node or pipe"),
-        _name("of", "Id of a node or pipe"),
+        _name("of", "Id of a node, pipe or project"),
         replace(_name("quantity", "What is summed"), choices=tuple(QUANTITIES)),
         _signed("weight", "", "Factor of this row's quantity", default=1.0, varies=False),
         Column("over", "", "What each sum spans", "name", choices=("period", "year", "horizon")),
@@ -255,6 +257,23 @@ _TABLES = (
             "above_cost", "$/m³", "Price of each unit above max; blank: none may be", default=nan
         ),
         ordered=(("min", "max"),),
+        since=2,
+    ),
+    _table(
+        "projects",
+        "What may be built. Each unit adds to a flow_max, or to a reservoir's volume_max.",
+        _name("id", "Name of the project, unlike that of any node, pipe or rule"),
+        _name("of", "Id of the pipe, supply, treatment or reservoir that it enlarges"),
+        Column("size", "MCM", "What a unit adds to that limit", required=True, accrues=True),
+        Column("capital_cost", "M$", "Cost of a unit, paid in the year it starts", varies=False),
+        Column("fixed_cost", "M$", "Cost of a unit in each year of its service", varies=False),
+        Column("units_max", "", "Most units, over all years", default=1.0, varies=False),
+        _flag("whole", "Whether only whole units can be built", default=1.0),
+        _years("year_min", "First year in which a unit may start", default=-inf),
+        _years("year_max", "Last year in which a unit may start", default=inf),
+        _years("lead_years", "Years from a unit's start to its service"),
+        _years("life_years", "Years for which a unit serves", default=inf, low=1, open_high=False),
+        ordered=(("year_min", "year_max"),),
         since=2,
     ),
     _table(
@@ -282,6 +301,7 @@ _TABLES = (
         "scenarios",
         "Other futures: values that replace the case's own in the periods listed.",
         _name("scenario", "Name of the scenario"),
+        _share("probability", "Its chance, on any of its rows; equal if blank", default=nan),
         *_WHEN,
         series=True,
     ),
@@ -293,9 +313,6 @@ _TABLES = (
     ),
 )
 TABLES = {table.name: table for table in _TABLES}
-#: Parts of format 2 that this release refuses, since ignoring them would change the answer.
-NOT_MODELLED_TABLES = ("projects",)
-NOT_MODELLED = {"scenarios": ("probability",)}
 
 _SETTINGS = (
     Column("name", "", "Title of the case in results", "note"),

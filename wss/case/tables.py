@@ -267,6 +267,34 @@ def _usual_form(key: str, value: str) -> str:
     return value
 
 
+def own_values(table: Parsed, column: str) -> Floats:
+    """A column of the table itself, with defaults in its blank cells."""
+    spec, values = table.schema.columns[column], table.numbers[column]
+    if spec.required:
+        return values
+    default = own_values(table, spec.default) if isinstance(spec.default, str) else spec.default
+    return np.where(np.isnan(values), default, values)
+
+
+def sound_values(table: Parsed, column: str) -> Floats:
+    """As `own_values`, but a faulty cell stays NaN and so compares as in order."""
+    values = own_values(table, column).copy()
+    if table.fills(column):
+        faulty = np.isnan(table.numbers[column])
+        faulty[table.blanks(column)] = False
+        values[faulty] = np.nan
+    return values
+
+
+def rows_by(table: Parsed, column: str) -> dict[str, list[int]]:
+    """The rows that share each name in a column."""
+    rows: dict[str, list[int]] = {}
+    for i, name in enumerate(table.text[column]):
+        if name:
+            rows.setdefault(name, []).append(i)
+    return rows
+
+
 def first_rows(table: Parsed) -> list[int]:
     """The row of each node or pipe, or the first of each rule."""
     if table.schema.name != "rules":

@@ -25,7 +25,7 @@ def describe(column: Column) -> dict[str, str]:
     elif column.choices:
         default = column.choices[0]
     elif column.type == "flag":
-        default = "no"
+        default = "yes" if column.default else "no"
     elif column.all_or_none:
         default = f"{'1' if column.is_text else '0'}, if all are"
     elif column.is_text or column.default != column.default:

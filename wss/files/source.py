@@ -9,7 +9,7 @@ from pathlib import Path
 
 from wss.case.headers import column_name
 from wss.case.problems import Names, Problems, did_you_mean, fold
-from wss.case.schema import MAX_CONSTITUENTS, NOT_MODELLED_TABLES, TABLES, Table, tables_with
+from wss.case.schema import MAX_CONSTITUENTS, TABLES, Table, tables_with
 from wss.case.sheet import Sheet
 from wss.files import encoding
 from wss.files.atomic import recover
@@ -93,16 +93,13 @@ class Source:
 
         Returns the missing table that a slip surely stands for, so that it can be checked too.
         """
-        known = [*self.tables, *NOT_MODELLED_TABLES]
         absent = self.tables.keys() - set(present)
-        near = Names(known).closest(name, 0.8) if len(name) > 2 else []
+        near = Names(self.tables).closest(name, 0.8) if len(name) > 2 else []
         near = near or [word for word in re.findall("[a-z]+", fold(name)) if word in absent]
         if not near:
             self.problems.warn(f"{file}: left alone as your own, as no table has that name")
             return None
         mend = f"there is no such table; {did_you_mean(near)}"
-        if near[0] in NOT_MODELLED_TABLES:
-            mend = f"this release does not model format 2's {near[0]}; remove the table."
         self.problems.add(
             file, None, None, None, f"{mend} (Start its name with _ to have it ignored.)"
         )
@@ -145,9 +142,7 @@ class Source:
             name, suffix = fold(file.name.partition(".")[0]), file.suffix.lower()
             if is_aside(file.name) or file.is_dir():
                 continue
-            if suffix in (".csv", ".tsv") or (
-                name in NOT_MODELLED_TABLES and suffix in (".txt", *_OTHER_SUFFIXES)
-            ):
+            if suffix in (".csv", ".tsv"):
                 if meant := self._other(name, file.name, files):
                     files[meant] = file
             elif (

@@ -124,7 +124,7 @@ def scenario(header, *values, **more):
         (pipe(to="p"), ("pipes", 3, "to"), "add it to a node table"),
         ({"periods": periods("town demand", 1, 1)}, ("periods", None, "town demand"), "<id>."),
         ({"periods": periods("twon.demand", 1, 1)}, ("periods", None, "twon.demand"), '"town"'),
-        (scenario("probability", 1, 1), ("scenarios", None, "probability"), "does not model"),
+        (scenario("chance", 1, 1), ("scenarios", None, "chance"), "probability"),
         (
             {"aquifers": [AQUIFER, AQUIFER | {"id": "b", "salinity_initial": None}]},
             ("aquifers", 2, "salinity_initial"),

@@ -284,15 +284,12 @@ def test_percentages_in_a_workbook(book, tmp_path):
     assert "not a percentage" in problem.mend
 
 
-def test_own_files_are_named_and_unmodelled_ones_refused(folder):
+def test_own_files_are_named_and_misnamed_ones_refused(folder):
     for name in ("rainfall", "zones_old"):
         put(folder, name, "id\n")
     case = read_case(folder)
     assert case == CLEAN
     assert [w.partition(":")[0] for w in case.warnings] == ["rainfall.csv", "zones_old.csv"]
-    put(folder, "Projects", "id,of,size\n")
-    assert "does not model format 2's projects" in problems(folder)[0].mend
-    (folder / "Projects.csv").unlink()
     (folder / "scenarios.csv").rename(folder / "my scenarios.csv")
     assert 'mean "scenarios"' in problems(folder)[0].mend
 
