@@ -23,8 +23,8 @@ if TYPE_CHECKING:
     from wss.plan import Plan, simulate
     from wss.report import write_report
     from wss.results import read_plan, write_results
-    from wss.studies.operating import Operation, operate
     from wss.solving import solve
+    from wss.studies.operating import Operation, operate
     from wss.studies.sampling import sample_scenarios
     from wss.studies.scenarios import ScenarioStudy, solve_scenarios
     from wss.studies.tradeoffs import Tradeoff, tradeoff

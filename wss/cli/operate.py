@@ -1,0 +1,153 @@
+"""`wss operate`."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from wss.cli import common, display
+from wss.cli.scenarios import INTERRUPTED
+
+if TYPE_CHECKING:
+    from wss.case import Case
+    from wss.studies.operating import Operation
+
+_MOST_FAILURES = 8
+
+
+def _option(metavar: str, help: str) -> Any:
+    return typer.Option(metavar=metavar, help=help, show_default=False)
+
+
+def operate(
+    case: common.CaseArgument,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write.")] = Path("operation"),
+    look_ahead: Annotated[int | None, _option("N", "Periods in each window (one year).")] = None,
+    guide: Annotated[Path | None, _option("FILE", "The stores' targets and prices.")] = None,
+    tune: Annotated[bool, typer.Option("--tune", help="Search for the best guide.")] = False,
+    projects: Annotated[Path | None, _option("PLAN", "Build this plan's projects (none).")] = None,
+    failure_cost: Annotated[
+        float | None, _option("X", "The price of a broken limit (twice the dearest water's).")
+    ] = None,
+    samples: Annotated[
+        int | None, _option("N", "Live through N sampled futures; tune on N others.")
+    ] = None,
+    recharge_cv: Annotated[
+        float | None, _option("X", "Samples' yearly variation of recharge and inflow (0.3).")
+    ] = None,
+    demand_cv: Annotated[
+        float | None, _option("X", "Samples' yearly variation of demand (0.05).")
+    ] = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="Seeds the samples and the search.")] = 0,
+    workers: Annotated[
+        int | None, _option("N", "Local processes (one for each processor).")
+    ] = None,
+    scheduler: Annotated[
+        str | None, _option("ADDRESS", "Run on the Dask cluster with this scheduler.")
+    ] = None,
+    evaluations: Annotated[int | None, _option("N", "Guides that --tune tries (1,000).")] = None,
+    time_limit: common.TimeLimitOption = None,
+) -> None:
+    """Live through each scenario without foresight, and tune the stores' rule curves."""
+    import wss
+    from wss.options import validate_options
+    from wss.studies.operating.operation import EVALUATIONS
+
+    validate_options("hybrid", seed, evaluations, time_limit)
+    given = {"recharge_cv": recharge_cv, "demand_cv": demand_cv}
+    variation = {name: value for name, value in given.items() if value is not None}
+    if variation and samples is None:
+        raise ValueError("--recharge-cv and --demand-cv shape the samples; add --samples N")
+    loaded, training = common.load_case(case), None
+    if samples is not None:
+        training = _further_samples(loaded, samples, seed, variation) if tune else None
+        loaded = wss.sample_scenarios(loaded, samples, seed=seed, **variation)
+    if time_limit is not None:
+        time_limit = max(time_limit - (time.monotonic() - common.STARTED), time_limit / 10)
+    try:
+        with _progress_bar((evaluations or EVALUATIONS) if tune else None, loaded) as progress:
+            result = wss.operate(
+                loaded,
+                out,
+                look_ahead=look_ahead,
+                guide=guide,
+                tune=tune,
+                training=training,
+                projects=projects,
+                compare=True,
+                failure_cost=failure_cost,
+                seed=seed,
+                evaluations=evaluations,
+                time_limit=time_limit,
+                workers=workers,
+                scheduler=scheduler,
+                progress=progress,
+            )
+    except KeyboardInterrupt:
+        common.complain("Interrupted." + " Run the same command again to tune on." * tune)
+        raise typer.Exit(INTERRUPTED) from None
+    _show(result)
+    common.say(f"Results are in {out}; open {out / 'report.html'}")
+    if len(result.failures):
+        raise typer.Exit(common.INFEASIBLE)
+
+
+def _further_samples(case: "Case", samples: int, seed: int, variation: dict[str, Any]) -> "Case":
+    """The samples after the reported ones, so that those are the same with any guide."""
+    import wss
+
+    table = wss.sample_scenarios(case, samples, seed=seed, **variation).table("scenarios")
+    more = wss.sample_scenarios(case, 2 * samples, seed=seed, **variation).table("scenarios")
+    return case.replace(scenarios=more[len(table) :])
+
+
+@contextmanager
+def _progress_bar(total: int | None, case: "Case") -> Iterator[Callable[[int, float], None]]:
+    from rich import progress
+
+    terminal = common.console(stderr=True)
+    columns = progress.TextColumn("{task.description}", markup=False), progress.BarColumn()
+    counts = [progress.MofNCompleteColumn()] if total else []
+    with progress.Progress(
+        *columns,
+        *counts,
+        progress.TimeElapsedColumn(),
+        console=terminal,
+        transient=True,
+        disable=not terminal.is_terminal,
+    ) as bar:
+        task = bar.add_task("Operating", total=total)
+
+        def update(tried: int, cost: float) -> None:
+            best = common.plain(f"{display.amount(cost)} {case.money_unit}")
+            bar.update(task, completed=tried, description=f"Tuning: {best}. Ctrl-C pauses.")
+
+        yield update
+
+
+def _show(result: "Operation") -> None:
+    from wss.studies.operating.comparison import side_by_side
+
+    case, failures = result.case, result.failures
+    common.say(
+        f"Expected cost: {display.amount(result.cost)} {case.money_unit} over "
+        f"{common.counted(len(result.plans), 'scenario')}, with "
+        f"{common.counted(result.look_ahead, 'period')} in view.",
+        "bold",
+    )
+    common.show_table(("", *result.comparison.index), side_by_side(case, result.comparison))
+    if result.gap_closed is not None:
+        common.say(f"The guide closes {100 * result.gap_closed:.1f} % of the gap to foresight.")
+    for note in result.notes:
+        common.say(note, "yellow")
+    if len(failures):
+        times = common.counted(len(failures), "time")
+        common.say(f"A limit was broken {times}, as failures.csv lists:", "bold red")
+        rows = (
+            (r.scenario, r.id, r.limit, f"{r.year} {r.season}", f"{r.bound:.6g}", f"{r.value:.6g}")
+            for r in failures.head(_MOST_FAILURES).itertuples()
+        )
+        common.show_table(("scenario", "id", "limit", "period", "bound", "plan"), rows, left=4)
