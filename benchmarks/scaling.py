@@ -52,7 +52,7 @@ def _first_feasible(case: wss.Case) -> str:
 def measure(size: str) -> str:
     pipes, periods = map(int, size.split("x"))
     drawn = random_plan(1, pipes=pipes, periods=periods, on_off=False)
-    decisions = [values.T for values in outcome_of(drawn).decisions]
+    decisions = [values.T for values in outcome_of(drawn).decisions[:3]]
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch) / "case"
         wss.write_case(drawn.case, folder)

@@ -12,6 +12,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from wss.case import Case
+from wss.case.case import Rows
+from wss.case.plan_rows import started_units
+from wss.case.problems import Problems
+from wss.case.sheet import as_sheet
 from wss.model.arrays import Floats
 from wss.model.evaluator import Evaluator
 from wss.model.network import TOLERANCE
@@ -109,7 +113,7 @@ class Plan:
 
     @property
     def cost_breakdown(self) -> dict[str, float]:
-        """The cost by kind: conveyance, supply, running, levy, quality, shortage, and so on."""
+        """The cost by kind: conveyance, supply, running, levy, shortage, capital, and so on."""
         totals: dict[str, float] = {}
         for term in self._outcome.terms:
             totals[term.name] = totals.get(term.name, 0) + float(term.amount.sum())
@@ -121,7 +125,7 @@ class Plan:
     def values(self, id: str, quantity: str) -> Floats:
         """One column of `flows` or `nodes` for one id, by period: `values("sea", "supply")`."""
         outcome, net = self._outcome, self._outcome.network
-        if id not in net.index or self.case.kind(id) == "rule":
+        if id not in net.index or self.case.kind(id) in ("rule", "project"):
             raise ValueError(f"the case has no node or pipe {id!r}")
         row = net.index[id]
         known = self._columns(NODE_QUANTITIES if row < net.node_count else PIPE_QUANTITIES)
@@ -152,6 +156,11 @@ class Plan:
     def rules(self) -> pd.DataFrame:
         """A row for each sum of each rule, in the period that ends it: value, limits and cost."""
         return self._outcome.rule_table()
+
+    @property
+    def builds(self) -> pd.DataFrame:
+        """The programme: a row with the units started for each year and project that has any."""
+        return self._outcome.build_table()
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
@@ -266,13 +275,14 @@ def simulate(
     spill: ArrayLike | None = None,
     *,
     aquifer_spill: ArrayLike | None = None,
+    builds: Rows = None,
     extra_cost: CostFunction | None = None,
     constraints: Sequence[ConstraintFunction] = (),
 ) -> Plan:
     """Cost the given decisions, with a row for each period and a column for each id.
 
     Columns follow the order of the pipes, plants, reservoirs and aquifers tables. Spill defaults
-    to none.
+    to none. `builds` is a table like `Plan.builds`, with year, id and units; it defaults to none.
     """
     evaluator = make_evaluator(case, extra_cost, constraints)
     arrays = []
@@ -296,6 +306,8 @@ def simulate(
     if len(barred := np.flatnonzero(underground.any(axis=1) & ~spilling)):
         name = case.ids("aquifers")[barred[0]]
         raise ValueError(f'aquifer "{name}" spills, but has no spill_max; give it one, or no spill')
-    return plan_of(
-        evaluator, Decisions(flows, removals, np.vstack([underground[spilling], spills]))
-    )
+    problems = Problems()
+    units = started_units(case, as_sheet("builds", [] if builds is None else builds), problems)
+    problems.raise_any()
+    spills = np.vstack([underground[spilling], spills])
+    return plan_of(evaluator, Decisions(flows, removals, spills, units.T))

@@ -12,7 +12,7 @@ from wss.cli.common import console, counted, plain, say, show_table
 if TYPE_CHECKING:
     from wss.plan import Improvement, Plan
 
-_MOST_VIOLATIONS, _LOG_SECONDS = 10, 10
+_MOST_VIOLATIONS, _MOST_BUILDS, _LOG_SECONDS = 10, 20, 10
 _STOPS = {
     "evaluations": "stopped at its evaluations",
     "time limit": "stopped at the time limit",
@@ -75,8 +75,22 @@ def show_plan(plan: Plan) -> None:
     if short > 1e-6 * delivered:
         rows.append(("demand not met", amount(short, 2), case.volume_unit))
     show_table(("", "", ""), rows)
+    if case.ids("projects"):
+        show_builds(plan)
     for warning in plan.warnings:
         say(warning, "yellow")
+
+
+def show_builds(plan: Plan) -> None:
+    builds = plan.builds
+    say("It starts:" if len(builds) else "It builds nothing.")
+    if len(builds):
+        rows = (
+            (str(year), id, f"{units:.6g}") for year, id, units in builds.to_numpy()[:_MOST_BUILDS]
+        )
+        show_table(("year", "project", "units"), rows, left=2)
+    if len(builds) > _MOST_BUILDS:
+        say(f"  and {len(builds) - _MOST_BUILDS:,} more, which builds.csv lists")
 
 
 def show_violations(plan: Plan) -> None:

@@ -117,9 +117,10 @@ class Builder:
         if constant is not None:
             self._constants.append(_present(constant, rows))
 
-    def pay(self, columns: Indices, price: Any) -> None:
-        """Charge an undiscounted price for each unit of the columns."""
-        self._prices.append(_present(price * self.network.steps.weight, columns))
+    def pay(self, columns: Indices, price: Any, *, weighted: bool = False) -> None:
+        """Charge a price for each unit of the columns. Unless `weighted`, it is undiscounted."""
+        weight = 1 if weighted else self.network.steps.weight
+        self._prices.append(_present(price * weight, columns))
 
     def bring(self, stream: Stream) -> None:
         """Let water reach nodes, for their balances and their blends."""

@@ -45,6 +45,6 @@ class Evaluator:
         return cost + own_cost, np.maximum(worst, rows.max(axis=0, initial=0))
 
     def at_rest(self) -> Decisions:
-        """The plan in which nothing flows."""
-        flow, _, spill = self.simulator.blank(1).decisions()
-        return Decisions(flow, self.network.get("plants", "removal_min"), spill)
+        """The plan in which nothing flows, and nothing is built."""
+        resting = self.simulator.blank(1).decisions()
+        return resting._replace(removal=self.network.get("plants", "removal_min"))

@@ -41,8 +41,8 @@ class Limits(Records):
     constituent: Indices = default(-1)
     #: On a blend: its excess fades with the water below this amount, so a dry node has none.
     full: Floats = default(np.nan)
-    #: On a balance: it is measured against the water that passes.
-    of_balance: Mask = default(False)
+    #: On a difference, such as a balance: the owner's quantity that gives it its size.
+    against: NDArray[Any] = default("")
 
 
 class Gauge:
@@ -51,7 +51,6 @@ class Gauge:
     def __init__(self, limits: Limits, layout: Layout, steps: int) -> None:
         self.limits, self._layout, self._steps = limits, layout, steps
         self._blends = np.flatnonzero(~np.isnan(limits.full))
-        self._balances = np.flatnonzero(limits.of_balance)
 
     def __getitem__(self, keep: Any) -> Gauge:
         return Gauge(self.limits[keep], self._layout, self._steps)
@@ -73,6 +72,14 @@ class Gauge:
     def cell(self) -> Indices:
         return self.row * self._steps + self.limits.step
 
+    @cached_property
+    def _differences(self) -> tuple[Indices, Indices]:
+        """The limits that are measured against another quantity, and that one's cells."""
+        which = np.flatnonzero(self.limits.against != "")
+        own = self[which]
+        own.limits.quantity = own.limits.against
+        return which, own.cell
+
     def water(self, state: State, which: Any) -> Floats:
         """The water at the nodes of some limits."""
         row = self._layout.rows["water"].start + self.limits.owner[which]
@@ -93,7 +100,8 @@ class Gauge:
 
     def sizes(self, state: State) -> Floats:
         size = np.abs(self.values(state))
-        size[self._balances] = self.water(state, self._balances)
+        which, cells = self._differences
+        size[which] = state.cells.take(cells, axis=0)
         return np.maximum(size, self.limits.floor[:, None])
 
     def violation(self, state: State) -> Floats:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from wss.case import Case
-from wss.case.schema import NODE_TABLES, SUPPLY_TABLES, tables_with
+from wss.case.schema import ID_TABLES, NODE_TABLES, SUPPLY_TABLES, tables_with
 from wss.model.arrays import Floats, Indices, matrix
 from wss.model.steps import Steps
 
@@ -30,7 +30,7 @@ def typical(*arrays: Floats) -> float:
 
 
 class Network:
-    """Owners are numbered table by table: the nodes, then the pipes, then the rules.
+    """Owners are numbered table by table: the nodes, then the pipes, rules and projects.
 
     Parameter arrays have the shape (owners, steps).
     """
@@ -38,7 +38,7 @@ class Network:
     def __init__(self, case: Case, steps: Steps | None = None) -> None:
         self.case, self.steps = case, steps or Steps.chain(case)
         self.constituents, self._schema = case.constituents, tables_with(case.constituents[1:])
-        self._tables = (*NODE_TABLES, "pipes", "rules")
+        self._tables = ID_TABLES
         self.ids = tuple(name for table in self._tables for name in case.ids(table))
         self.index = {name: i for i, name in enumerate(self.ids)}
         ends = np.cumsum([0, *(len(case.ids(table)) for table in self._tables)]).tolist()
@@ -50,6 +50,8 @@ class Network:
         pairs = [[self.index[end] for end in pipe] for pipe in case.pipe_ends]
         self.tail, self.head = np.array(pairs, dtype=np.intp).reshape(-1, 2).T.copy()
         self.two_way = case.values("pipes", "two_way")[0] > 0
+        #: The owner to which each project adds.
+        self.enlarged = np.array([self.index[id] for id in case.enlarged], dtype=np.intp)
         self._columns: dict[tuple[str, str], Floats] = {}
 
     def span(self, table: str) -> slice:
@@ -69,6 +71,14 @@ class Network:
             values = [self.steps.values(name, column) for name in tables]
             self._columns[table, column] = np.concatenate(values)
         return self._columns[table, column]
+
+    def capacity(self, table: str, column: str) -> Floats:
+        """A table's flow_max or volume_max with every unit of every project in service."""
+        most, owners = self.get(table, column).copy(), self.owners(table)
+        own = np.isin(self.enlarged, owners)
+        added = self.get("projects", "size") * self.get("projects", "units_max")
+        np.add.at(most, self.enlarged[own] - self.span(table).start, added[own])
+        return most
 
     def by_node(self, column: str, otherwise: float = 0.0) -> Floats:
         """A column for every node, from the tables that have it."""

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from wss.case import Case
-from wss.model.arrays import Floats, Mask
+from wss.model.arrays import Floats, Indices, Mask
 from wss.model.components.rule import Rules
 from wss.model.evaluator import Evaluator
 from wss.model.state import CostTerm, Decisions, State, concentration
@@ -107,6 +107,17 @@ class Outcome:
         columns = {"value": self["sum"], **bounds, "cost": self.costs[net.span("rules")]}
         return self.table(net.case.ids("rules"), columns)[closes.T.ravel()].reset_index(drop=True)
 
+    def build_table(self) -> pd.DataFrame:
+        """A row for each year and project in which units are started."""
+        table = self.table(self.network.case.ids("projects"), {"units": self["units"]})
+        return table[table["units"] != 0].drop(columns="season").reset_index(drop=True)
+
+    def added(self, owners: Indices, steps: Indices) -> Floats:
+        """The capacity that projects give some owners in some steps."""
+        added = np.zeros((len(self.network.ids), len(self.network.steps)))
+        added[self.evaluator.layout.owners["added"]] = self["added"]
+        return added[owners, steps]
+
     @property
     def closes(self) -> Mask:
         """(rules, steps): where a rule's sum ends."""
@@ -150,11 +161,13 @@ class Outcome:
         values[running] = self["supply"][limits.owner[running], limits.step[running]]
         ids = np.array(net.ids, dtype=object)[limits.owner]
         units = {key: unit_of(net.case, *key) for key in set(zip(ids, limits.name, strict=True))}
+        bounds = np.where(limits.direction == limits.side, limits.bound, limits.stated)
+        built = np.where(limits.quantity == "net_use", self.added(limits.owner, limits.step), 0)
         columns = {
             "id": ids,
             "limit": limits.name,
-            "bound": np.where(limits.direction == limits.side, limits.bound, limits.stated),
-            "value": values,
+            "bound": bounds + built,
+            "value": values + built,
             "unit": [units[key] for key in zip(ids, limits.name, strict=True)],
             "violation": self.violation[chosen],
         }
@@ -162,4 +175,6 @@ class Outcome:
 
 
 def unit_of(case: Case, id: str, limit: str) -> str:
-    return case.volume_unit if limit == "balance" else case.unit(f"{case.kind(id)}s", limit)
+    if (kind := case.kind(id)) == "project":
+        return "units"
+    return case.volume_unit if limit in ("balance", "spill_min") else case.unit(f"{kind}s", limit)

@@ -124,6 +124,11 @@ class Program:
         return np.flatnonzero(self.columns.integer)
 
     @property
+    def switches(self) -> Indices:
+        """The whole numbers that turn something on or off. The others count units of projects."""
+        return np.flatnonzero(self.columns.integer & (self.columns.role != "units"))
+
+    @property
     def curved(self) -> Indices:
         """The columns in which the cost is not linear."""
         return np.setdiff1d(np.append(self.powers.base, self.powers.times), -1)

@@ -54,11 +54,15 @@ def build_model(case: Case) -> Any:
         model.add_component(name, variable := pyo.Var(index, bounds=bounds, domain=domain))
         for key, j in members.items():
             x[j] = variable[key]
+            if name == "units" and columns.integer[j]:
+                x[j].domain = pyo.Integers
 
     bodies = _bodies(program, x)
     for name, members in _named(evaluator, rows, _ROWS).items():
         relations = {
-            key[0] if name == "total_max" else key: _relation(bodies[i], rows.low[i], rows.high[i])
+            key[0] if name in ("total_max", "units_max") else key: _relation(
+                bodies[i], rows.low[i], rows.high[i]
+            )
             for key, i in members.items()
             if bodies[i] is not None and (rows.low[i] > -np.inf or rows.high[i] < np.inf)
         }

@@ -12,11 +12,15 @@ from wss.model.arrays import Floats, Indices
 
 
 class Decisions(NamedTuple):
-    """All that a plan chooses. Shapes are (pipes, plants or stores; steps[; plans])."""
+    """All that a plan chooses. Shapes are (pipes, plants, stores or projects; steps[; plans]).
+
+    `units` are those started, and stand in their year's first step.
+    """
 
     flow: Floats
     removal: Floats
     spill: Floats
+    units: Floats = np.zeros((0, 1))
 
 
 def concentration(constituent: str) -> str:

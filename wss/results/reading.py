@@ -12,14 +12,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from wss.case import Case, CaseError, Problem
-from wss.case.problems import fold
+from wss.case.plan_rows import BUILDS, PlanRows, started_units
+from wss.case.problems import Problems, fold
 from wss.case.schema import NEWEST_FORMAT, NODE_TABLES, TABLES, Column, Table
-from wss.case.sheet import Floats
+from wss.case.sheet import Floats, Sheet
 from wss.files.atomic import recover
 from wss.files.grid import PLAN_LIMITS
 from wss.files.reading import PathLike, locate
 from wss.files.source import Source, is_workbook, table_files
-from wss.results.rows import PlanRows
 
 if TYPE_CHECKING:
     from wss.plan import ConstraintFunction, CostFunction, Plan
@@ -39,6 +39,7 @@ _FLOW = Column("flow", "MCM", "", required=True, low=-inf, open_low=True)
 _SPILL = replace(_FLOW, name="spill", required=False)
 _REMOVAL = Column("removal", "fraction", "", required=True, low=-inf, open_low=True, high=1)
 _TABLES = {"flows": _table("flows", _FLOW), "nodes": _table("nodes", _REMOVAL, _SPILL)}
+_TABLES["builds"] = BUILDS
 _SUMMARY_TABLE = {"summary": TABLES["settings"]}
 
 
@@ -112,7 +113,7 @@ def read_plan(
     """Read the decisions in a results folder or workbook, and recompute all else from them.
 
     It needs each pipe's flow, each plant's removal and each reservoir's spill, in any row order.
-    An aquifer's spill is 0 unless it is given.
+    An aquifer's spill is 0 unless it is given. A case with projects needs the table of builds.
     Raises `CaseError` with every mistake.
     """
     from wss.plan import simulate
@@ -124,8 +125,12 @@ def read_plan(
     decisions = _decisions(case, path)
     if path.is_dir():
         _refuse_edited_workbook(case, path, decisions)
-    flow, removal, spill, aquifer_spill = decisions
+    flow, removal, spill, aquifer_spill, units = decisions
     more: dict[str, Any] = {"aquifer_spill": aquifer_spill} if aquifer_spill.any() else {}
+    more["builds"] = [
+        {"year": case.periods[t][0], "id": case.ids("projects")[i], "units": units[t, i]}
+        for t, i in np.argwhere(units)
+    ]
     return simulate(
         case, flow, removal, spill, extra_cost=extra_cost, constraints=constraints, **more
     )
@@ -144,11 +149,12 @@ def _refuse_edited_workbook(case: Case, folder: Path, decisions: list[Floats]) -
 
 def _decisions(case: Case, path: Path) -> list[Floats]:
     nodes = [id for table in NODE_TABLES for id in case.ids(table)]
-    names = (*nodes, *case.ids("pipes"), *(season for _, season in case.periods))
+    names = (*nodes, *case.ids("pipes"), *case.ids("projects"), *(s for _, s in case.periods))
     wanted = {"flows": [(_FLOW, "pipes")], "nodes": [(_REMOVAL, "plants"), (_SPILL, "reservoirs")]}
     needed = [name for name, parts in wanted.items() if any(case.ids(t) for _, t in parts)]
     # In format 1 no aquifer spills, so a table that is not needed is not even read.
     read = [*needed, "nodes"] if case.format > 1 and case.ids("aquifers") else needed
+    read = [*read, "builds"] if case.ids("projects") else read
     source = Source({name: _TABLES[name] for name in read}, PLAN_LIMITS, False, names)
     source.read(path)
     decisions = []
@@ -158,10 +164,8 @@ def _decisions(case: Case, path: Path) -> list[Floats]:
             ids = case.ids("pipes") if name == "flows" else nodes
             rows = PlanRows(case, source.sheets[name], _TABLES[name], ids, source.problems)
         elif name in needed and name not in source.unread:
-            file = f"{name}.csv" if path.is_dir() else f"{path.name}, sheet {name}"
             columns = ", ".join(["year, season, id", *(c.name for c, t in parts if case.ids(t))])
-            mend = f"the plan in {path} lacks this table; add it, with the columns {columns}"
-            source.problems.add(file, None, None, None, mend)
+            _lacks(path, name, columns, source.problems)
         for column, table in parts:
             empty = np.zeros((len(case.periods), 0))
             decisions.append(rows.values(column, case.ids(table)) if rows else empty)
@@ -169,5 +173,15 @@ def _decisions(case: Case, path: Path) -> list[Floats]:
     aquifers = case.ids("aquifers")
     none = np.zeros((len(case.periods), len(aquifers)))
     decisions.append(rows.values(_SPILL, aquifers, optional=True) if rows else none)
+    if "builds" in read and "builds" not in (*source.sheets, *source.unread):
+        _lacks(path, "builds", "year, id, units (and no rows, to build nothing)", source.problems)
+    builds = source.sheets.get("builds", Sheet("builds", [], [], []))
+    decisions.append(started_units(case, builds, source.problems))
     source.problems.raise_any()
     return decisions
+
+
+def _lacks(path: Path, name: str, columns: str, problems: Problems) -> None:
+    file = f"{name}.csv" if path.is_dir() else f"{path.name}, sheet {name}"
+    mend = f"the plan in {path} lacks this table; add it, with the columns {columns}"
+    problems.add(file, None, None, None, mend)

@@ -104,14 +104,15 @@ def write_results(
 ) -> None:
     """Write summary.json, flows.csv and nodes.csv to the folder `out`, all or nothing.
 
-    A case with rules gets rules.csv too.
+    A case with rules gets rules.csv too, and one with projects builds.csv.
     `tables` adds or replaces tables by name, `files` adds other files, `summary` adds fields to
     the summary, and `xlsx` adds one workbook of the summary and all tables. The files of an
     earlier run there are removed.
     """
     out, tables = Path(out).expanduser(), dict(tables or {})
     _refuse_overlap(plan.case, out)
-    names = ("flows", "nodes", "rules") if plan.case.ids("rules") else ("flows", "nodes")
+    names = ["flows", "nodes", *["rules"] * bool(plan.case.ids("rules"))]
+    names += ["builds"] * bool(plan.case.ids("projects"))
     main = {name: tables[name] if name in tables else getattr(plan, name) for name in names}
     tables = main | tables
     version = {"format": plan.case.format}

@@ -8,6 +8,7 @@ from wss.model.components.junction import Junctions
 from wss.model.components.outlet import Outlets
 from wss.model.components.pipe import Pipes
 from wss.model.components.plant import Plants
+from wss.model.components.project import Projects
 from wss.model.components.reservoir import Reservoirs
 from wss.model.components.rule import Rules
 from wss.model.components.source import Sources
@@ -19,7 +20,7 @@ from wss.model.network import Network
 # In the order of their tables, so that the owners of each quantity are in order too.
 _KINDS = (
     *(Pipes, Supplies, Sources, Aquifers, Plants, Treatments),
-    *(Reservoirs, Junctions, Zones, Outlets, Rules),
+    *(Reservoirs, Junctions, Zones, Outlets, Rules, Projects),
 )
 
 

@@ -62,7 +62,13 @@ class Component:
     def range(self, column: str, quantity: str) -> Iterator[Limits]:
         """The limits `<column>_min` and `<column>_max` on an amount of water."""
         yield self.limit(f"{column}_min", quantity, LOWER, self.get(f"{column}_min"))
-        yield self.limit(f"{column}_max", quantity, UPPER, self.get(f"{column}_max"))
+        yield self.limit(f"{column}_max", quantity, UPPER, self.fixed(f"{column}_max"))
+
+    def fixed(self, capacity: str) -> Floats:
+        """A flow_max or volume_max, but none where projects raise it: they hold that limit."""
+        return np.where(
+            np.isin(self.owners, self.net.enlarged)[:, None], np.nan, self.get(capacity)
+        )
 
     def at_end(self, column: str) -> Floats:
         return np.where(self.steps.last, self.get(column), np.nan)

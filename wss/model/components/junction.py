@@ -17,7 +17,7 @@ class Junctions(Component):
 
     def limits(self) -> Iterator[Limits]:
         for side in (LOWER, UPPER):
-            yield self.limit("balance", "shortage", side, 0.0, natural=True, of_balance=True)
+            yield self.limit("balance", "shortage", side, 0.0, natural=True, against="water")
         yield from self.quality_limits()
 
     def quantities(self) -> dict[str, Indices]:

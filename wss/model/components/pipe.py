@@ -35,11 +35,10 @@ class Pipes(Component):
         self._head = np.append(network.head, network.tail[both])
 
     def limits(self) -> Iterator[Limits]:
-        for name, side in (("flow_min", LOWER), ("flow_max", UPPER)):
-            one_way = np.where(self.net.two_way[:, None], np.nan, self.get(name))
-            yield self.limit(name, "flow", side, one_way)
-        most, owner = self.get("flow_max")[self._both], self.owners[self._both, None]
-        yield self.limit("flow_max", "load", UPPER, most, owner=owner)
+        least, most, both = self.get("flow_min"), self.fixed("flow_max"), self._both
+        for name, side, bound in (("flow_min", LOWER, least), ("flow_max", UPPER, most)):
+            yield self.limit(name, "flow", side, np.where(self.net.two_way[:, None], np.nan, bound))
+        yield self.limit("flow_max", "load", UPPER, most[both], owner=self.owners[both, None])
 
     def uses(self) -> Floats:
         return self.get("flow_min").sum(axis=0)

@@ -42,7 +42,8 @@ class Reservoirs(Component):
         yield from self.quality_limits()
 
     def uses(self) -> Floats:
-        return np.nan_to_num(self.get("volume_max") + self._lost, posinf=0).sum(axis=0)
+        most = self.net.capacity(self.table, "volume_max")
+        return np.nan_to_num(most + self._lost, posinf=0).sum(axis=0)
 
     def quantities(self) -> dict[str, Indices]:
         # The uncovered evaporation is that of a reservoir which has run dry.

@@ -19,7 +19,7 @@ class Treatments(Component):
 
     def limits(self) -> Iterator[Limits]:
         for side in (LOWER, UPPER):
-            yield self.limit("balance", "shortage", side, 0.0, natural=True, of_balance=True)
+            yield self.limit("balance", "shortage", side, 0.0, natural=True, against="water")
 
     def quantities(self) -> dict[str, Indices]:
         return {"shortage": self.owners}

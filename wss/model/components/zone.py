@@ -34,9 +34,9 @@ class Zones(Component):
 
     def limits(self) -> Iterator[Limits]:
         demand, allowed = self.get("demand"), self.net.shortage_max[self.span]
-        yield self.limit("balance", "shortage", LOWER, 0.0, of_balance=True)
+        yield self.limit("balance", "shortage", LOWER, 0.0, against="water")
         stated = {"stated": demand, "direction": LOWER, "natural": allowed > 0}
-        yield self.limit("demand", "shortage", UPPER, allowed, of_balance=True, **stated)
+        yield self.limit("demand", "shortage", UPPER, allowed, against="water", **stated)
         # However small a zone is, its whole demand counts in full.
         full = np.minimum(self.net.volume_floor, np.where(demand > 0, demand, np.inf))
         yield from self.quality_limits(full, exact=True)

@@ -9,17 +9,22 @@ from typing import Any
 
 import numpy as np
 
-from wss.case import Case, dates
+from wss.case import dates
+from wss.case.case import Case
 from wss.case.cells import is_blank
 from wss.case.headers import ALIASES, column_name, split_unit
 from wss.case.problems import Names, Problems, fold, nearest
-from wss.case.schema import Column, Table
+from wss.case.schema import TABLES, Column, Table
 from wss.case.sheet import Cells, Floats, Sheet
 from wss.case.tables import as_written
 from wss.case.units import Units
 
 _NUMBER = re.compile(r"\d+(\.\d+)?")
 _OTHER_CASE = "is this the plan of another case?"
+_KINDS = {"flows": "pipe", "builds": "project"}
+_UNITS = Column("units", "", "", required=True, low=-np.inf, open_low=True)
+_KEYS = TABLES["periods"].columns["year"], TABLES["projects"].columns["id"]
+BUILDS = Table("builds", "", {column.name: column for column in (*_KEYS, _UNITS)})
 
 
 def _matcher(known: Iterable[str]) -> dict[str, str]:
@@ -52,7 +57,7 @@ def _respelled_dates(texts: list[str], seasons: set[str]) -> dict[str, str]:
 
 
 class PlanRows:
-    """Columns that hold no decision are ignored."""
+    """Columns that hold no decision are ignored. Without seasons, a year is its first period."""
 
     def __init__(
         self, case: Case, sheet: Sheet, table: Table, ids: Sequence[str], problems: Problems
@@ -108,6 +113,9 @@ class PlanRows:
 
     def _index_rows(self) -> None:
         periods = {period: t for t, period in enumerate(self.case.periods)}
+        if yearly := "season" not in self.table.columns:
+            periods = {(year, " "): t for (year, _), t in reversed(periods.items())}
+        span, column = ("year", "year") if yearly else ("period", "season")
         year_of = {season: year for year, season in periods}
         seasons = self._keys("season", set(year_of))
         if "year" not in self.cells and seasons and len(year_of) == len(periods):
@@ -124,23 +132,23 @@ class PlanRows:
         kept = placed[first]
         self.index[when[kept], who[kept]] = kept
         blamed: set[Any] = set()
-        labels, similar = Names(f"{y} {s}" for y, s in periods), Names(self.positions)
+        labels, similar = Names(f"{y} {s}".strip() for y, s in periods), Names(self.positions)
         for i in np.delete(np.arange(len(names)), kept).tolist():
-            row, period, id = self.sheet.rows[i], f"{years[i]} {seasons[i]}", names[i]
+            row, period, id = self.sheet.rows[i], f"{years[i]} {seasons[i]}".strip(), names[i]
             if "" in (years[i], seasons[i], id):
                 continue
             if when[i] < 0 and (period,) not in blamed:
                 blamed.add((period,))
-                mend = f"the case has no such period; {labels.suggest(period, _OTHER_CASE)}"
-                self.problems.add(self.sheet.file, row, "season", period, mend)
+                mend = f"the case has no such {span}; {labels.suggest(period, _OTHER_CASE)}"
+                self.problems.add(self.sheet.file, row, column, period, mend)
             elif who[i] < 0 and id not in blamed:
                 blamed.add(id)
-                kind = "pipe" if self.table.name == "flows" else "node"
+                kind = _KINDS.get(self.table.name, "node")
                 mend = f"the case has no such {kind}; {similar.suggest(id, _OTHER_CASE)}"
                 self.problems.add(self.sheet.file, row, "id", id, mend)
             elif when[i] >= 0 and who[i] >= 0:
                 earlier = self.sheet.rows[self.index[when[i], who[i]]]
-                mend = f"this id and period repeat those of row {earlier}; remove one"
+                mend = f"this id and {span} repeat those of row {earlier}; remove one"
                 self.problems.add(self.sheet.file, row, "id", id, mend)
 
     def _numbers(self, column: Column) -> Floats:
@@ -175,3 +183,12 @@ class PlanRows:
                 mend = f"it has no row for {year} {season}{more}; add its {column.name} there"
                 self.problems.add(file, None, "id", ids[k], mend)
         return np.where(np.isnan(values), 0.0, values)
+
+
+def started_units(case: Case, sheet: Sheet, problems: Problems) -> Floats:
+    """A programme as (periods, projects), with a year's units in its first period."""
+    ids = case.ids("projects")
+    if not len(sheet.rows):
+        return np.zeros((len(case.periods), len(ids)))
+    rows = PlanRows(case, sheet, BUILDS, ids, problems)
+    return rows.values(_UNITS, ids, optional=_UNITS.name in rows.cells)
