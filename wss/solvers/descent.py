@@ -171,7 +171,7 @@ class Descent:
             cost = self._derivatives.gradient(np.append(x, self._slacks))[: len(x)] * tilt
             if switching and style.round_up_from is not None:
                 # A reward rather than a bound, since running them all may be impossible.
-                wanted = integers[x[integers] > style.round_up_from]
+                wanted = program.switches[x[program.switches] > style.round_up_from]
                 cost[wanted] = -np.abs(cost) @ np.abs(x)
             if (found := self._step(x, cost, near_low, near_high, price, switching)) is None:
                 break

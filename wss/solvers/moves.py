@@ -80,11 +80,11 @@ class Moves:
     def flip(self, best: Floats) -> Point:
         """Descend with a switch flipped, and often an opposite one too."""
         program, start = self.program, best.copy()
-        switches = self._rng.permutation(program.integers)
+        switches = self._rng.permutation(program.switches)
         opposite = switches[best[switches].round() != best[switches[0]].round()]
         flipped = np.append(switches[0], opposite[: self._rng.integers(2)])
         start[flipped] = 1 - start[flipped].round()
-        held = switches if self._rng.random() < 0.5 else flipped
+        held = program.integers if self._rng.random() < 0.5 else flipped
         low, high = program.columns.low.copy(), program.columns.high.copy()
         low[held] = high[held] = start[held].round()
         return self.descent.run(start, Style(reach=0.5, caution=10), (low, high))
@@ -92,7 +92,7 @@ class Moves:
     def within(self, part: Mask, best: Floats) -> Point:
         """Search one part with the rest held. The score is that of the whole."""
         moves = Moves(self.program.restricted(part, best), self.budget, self._rng, self._dearness)
-        options = [moves.restart, moves.kick, *[moves.flip] * bool(len(moves.program.integers))]
+        options = [moves.restart, moves.kick, *[moves.flip] * bool(len(moves.program.switches))]
         end, x = options[self._rng.integers(len(options))](best[part]), best.copy()
         x[part] = end.x
         return Point(end.score, x)

@@ -19,6 +19,7 @@ from wss.solvers.budget import Budget
 from wss.solvers.descent import Point
 from wss.solvers.ipopt import Ipopt
 from wss.solvers.moves import Moves, Parts
+from wss.solvers.programme import Programme
 from wss.solvers.tracker import NO_PLAN, Score, Tracker
 
 LP_STAGE, IPOPT_STAGE = "successive-lp", "ipopt"
@@ -170,10 +171,12 @@ class Search:
         program, arms = self.program, []
         if program.size <= _MOST_FOR_WHOLE_MOVES:
             arms += [Arm(1, lambda: Moves.restart, independent=True), Arm(1, lambda: Moves.kick)]
-            if len(program.integers):
+            if len(program.switches):
                 arms.append(Arm(1, lambda: Moves.flip))
-            elif len(program.curved):
+            elif len(program.curved) and not len(program.integers):
                 arms.append(Arm(0.5, call=lambda: self.ipopt_afresh().score, independent=True))
+        if len((programme := Programme(program, self._rng)).columns):
+            arms.append(Arm(3, lambda: programme.draw(self.best)))
         if program.size >= _SEVERAL_PARTS:
             arms.append(Arm(2, self._in_a_part))
             if len(self.tracker.evaluator.network.steps) > 1:
