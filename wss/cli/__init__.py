@@ -14,6 +14,7 @@ from wss.cli import (
     example,
     exchange,
     new,
+    operate,
     prices,
     report,
     scenarios,
@@ -79,6 +80,7 @@ for _command in (
     report.report,
     scenarios.scenarios,
     tradeoff.tradeoff,
+    operate.operate,
 ):
     _summary = (_command.__doc__ or "").partition("\n")[0]
     app.command(_command.__name__.rstrip("_"), short_help=_summary)(_explaining_bad_input(_command))
