@@ -1,5 +1,7 @@
 """Import and solve the networks that come with WNTR, and compare their total demand with WNTR's.
 
+Times are CPU seconds.
+
 python benchmarks/import_epanet.py [NAME ...]
 """
 
@@ -29,9 +31,7 @@ def demand_of(case):
 
 
 def main(names):
-    print(
-        "| network | pipes | periods | demand (m³) | off WNTR's by | feasible | CPU s: import | solve |"
-    )
+    print("| network | pipes | periods | demand, m³ | off by | feasible | import s | solve s |")
     print("| --- " * 8 + "|")
     for name in names:
         expected = demand_of_wntr(file := NETWORKS / f"{name}.inp")

@@ -47,7 +47,7 @@ def export_model(case: Case, file: PathLike) -> tuple[str, ...]:
         model = _linear_model(program, evaluator.network)
         options = {"labeler": lambda part: part.index() or part.name}
         options |= {"skip_objective_sense": True} if kind == "mps" else {}
-        if len(model.either_or):
+        if hasattr(model, "either_or"):
             notes.append("It has SOS1 sets, which SCIP, CPLEX and Gurobi read and HiGHS does not.")
     if case.scenario_names:
         notes.append("It has the case's own values, and none of its scenarios.")
@@ -120,7 +120,8 @@ def _linear_model(program: Program, network: Network) -> Any:
         on = switch(f"uses_{names[first]}")
         model.rows[f"only_{names[first]}"] = x[first] <= float(most[first]) * on
         model.rows[f"only_{names[second]}"] = x[second] <= float(most[second]) * (1 - on)
-    model.either_or = pyo.SOSConstraint(list(sets), rule=lambda _, name: sets[name], sos=1)
+    if sets:
+        model.either_or = pyo.SOSConstraint(list(sets), rule=lambda _, name: sets[name], sos=1)
     priced = np.flatnonzero(columns.cost)
     model.cost = pyo.Objective(expr=total(columns.cost[priced], priced, float(program.offset)))
     return model

@@ -45,6 +45,7 @@ _TYPES = {
     "monthlyvirtualstorage": ("licence", ("months", "initial_months", *_RESET)),
 }
 _DRAWING = ("position", "color", "visible")
+_MOST_STEPS = 1000
 
 
 @dataclass
@@ -204,48 +205,50 @@ class _Reader:
         return _Ports(name, {None: name}, [(name, "supply", 1)])
 
     def _piecewise(self, name: str, node: Spec) -> _Ports:
-        kind = node["type"].lower()
+        kind, extra = node["type"].lower(), 0
+        if "split" in kind:
+            extra = node.get("extra_slots", 1) if "multi" in kind else len(node["factors"]) - 1
         if "gauge" in kind:
-            pipes = {
-                "mrf": {
-                    "flow_max": self._volume(node, "mrf"),
-                    "unit_cost": self._value(node, "mrf_cost"),
-                },
-                "flow": self._limits(node),
-            }
+            most, cost = self._volume(node, "mrf"), self._value(node, "mrf_cost")
+            pipes = {"mrf": {"flow_max": most, "unit_cost": cost}, "flow": self._limits(node)}
+            shares = []
         else:
-            count = node.get("nsteps", len(node.get("costs") or node.get("max_flows") or [0]))
-            limits = self._each(node, "max_flows", count, np.inf)
-            costs = self._each(node, "costs", count, 0)
-            pipes = {
-                f"step {number}": {
+            given = len(node.get("costs") or node.get("max_flows") or ())
+            count = node.get("nsteps", 1 if "split" in kind else given)
+            if not 0 < count <= _MOST_STEPS:
+                raise ValueError(f"nsteps must be from 1 to {_MOST_STEPS}")
+            # A split's lists may go on to its branches.
+            length = count + extra if given > count else count
+            limits = self._each(node, "max_flows", length, np.inf)
+            steps = [
+                {
                     "flow_max": self._volume(most, "max_flows", np.inf),
                     "unit_cost": self._value(cost, "costs"),
                 }
-                for number, (most, cost) in enumerate(zip(limits, costs, strict=True), 1)
-            }
+                for most, cost in zip(limits, self._each(node, "costs", length, 0), strict=True)
+            ]
+            pipes, shares = {f"step {i + 1}": steps[i] for i in range(count)}, steps[count:]
         ports = self._through(name, node, pipes)
         if "split" in kind:
-            extra = node.get("extra_slots", 1) if "multi" in kind else len(node["factors"]) - 1
-            self._split(name, node, ports, extra)
+            if not 0 < extra <= _MOST_STEPS:
+                raise ValueError(f"it must have from 1 to {_MOST_STEPS} extra slots")
+            self._split(name, node, ports, shares or [{}] * extra)
         return ports
 
-    def _split(self, name: str, node: Spec, ports: _Ports, extra: int) -> None:
+    def _split(self, name: str, node: Spec, ports: _Ports, branches: list[Spec]) -> None:
         """As in Pywr, what a branch does not take of its share joins the first slot."""
-        draft, out = self._draft, ports.outlets.pop(None)
-        slots = node.get("slot_names", range(extra + 1))
-        if extra < 1 or len(slots) != extra + 1:
-            raise ValueError("it needs two slots or more, and a name in slot_names for each")
+        draft, out, count = self._draft, ports.outlets.pop(None), len(branches) + 1
+        slots = node.get("slot_names", range(count))
+        if len(set(slots)) != count:
+            raise ValueError(f"slot_names must be {count} different names")
         ports.outlets[slots[0]] = out
-        for slot in slots[1:]:
+        for slot, cells in zip(slots[1:], branches, strict=True):
             branch = self._place("junctions", draft.new_id(f"{name} {slot}"), node)
             ports.outlets[slot] = branch
-            ports.flow.append((draft.pipe(f"{branch} share", name, branch), "flow", 1))
+            ports.flow.append((draft.pipe(f"{branch} share", name, branch, **cells), "flow", 1))
             draft.pipe(f"{branch} rest", branch, out)
         if node.get("factors"):
-            shares = zip(
-                ports.flow[-extra - 1 :], self._each(node, "factors", extra + 1, 1), strict=True
-            )
+            shares = zip(ports.flow[-count:], self._each(node, "factors", count, 1), strict=True)
             tied = [([t], self._fixed(f, "factors")) for t, f in shares if f["factors"] is not None]
             add_ratios(draft, name, tied)
 
