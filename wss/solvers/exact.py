@@ -19,6 +19,8 @@ _MOST_PRODUCTS = 1500
 _MOST_ROUNDS, _ROUNDS_BEFORE_A_SEARCH = 12, 3
 # Nodes times columns, after which a run with no time limit settles for its gap.
 _MOST_BRANCHING = 2e8
+# With no cost to guide it, the simplex method stalls in an LP of more columns than this.
+_MOST_UNPRICED = 100_000
 
 
 class NoWater(Exception):
@@ -50,6 +52,10 @@ class _Solver:
         self._tracker, self._program, self._whole = tracker, program, whole
         nodes = 1e9 if tracker.time_limit < np.inf else _MOST_BRANCHING / max(program.size, 1000)
         options = {"mip_max_nodes": int(nodes)} if whole else QUICK
+        if program.size > _MOST_UNPRICED and not (
+            program.columns.cost.any() or len(program.integers)
+        ):
+            options = options | {"solver": "ipm"}
         self._highs, self._relaxation = Highs(tracker, options), Relaxation(program)
 
     def _offer(self, x: Floats) -> bool:
