@@ -135,6 +135,8 @@ class _Reader:
         with at(key):
             if (values != values[0, 0]).any():
                 raise ValueError("here a value cannot vary by time step or scenario")
+            if np.isinf(values).any():
+                raise ValueError("this must be finite")
         return float(values[0, 0])
 
     def _each(self, node: Spec, key: str, count: int, default: float) -> list[Spec]:

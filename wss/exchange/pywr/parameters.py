@@ -193,7 +193,7 @@ class Parameters:
 def _steps(spec: Spec) -> pd.PeriodIndex:
     step = spec["timestep"]
     frequency = f"{step}D" if isinstance(step, int) else step
-    first, last = (pd.Period(pd.to_datetime(spec[end]), frequency) for end in ("start", "end"))
+    first, last = (pd.Period(pd.to_datetime(str(spec[end])), frequency) for end in ("start", "end"))
     if not 0 <= last.ordinal - first.ordinal < _MOST_STEPS * first.freq.n:
         raise ValueError(f"there must be from 1 to {_MOST_STEPS:,} steps from start to end")
     return pd.period_range(first, last, freq=frequency)
