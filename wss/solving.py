@@ -18,6 +18,7 @@ from wss.solvers.exact import NoWater
 from wss.solvers.hybrid import run_hybrid
 from wss.solvers.multistart import run_ipopt
 from wss.solvers.population import run_adaptive, run_classic
+from wss.solvers.programme import drop_specks
 from wss.solvers.tracker import Tracker, supervised
 
 # While no plan is feasible, the rest of the budget is kept for finding the closest one.
@@ -62,6 +63,7 @@ def solve(
         _keep_stores_above_empty(tracker)
         if method != "smbo-classic":
             cancel_cycles(tracker)
+            drop_specks(tracker)
     assert tracker.best is not None
     _refuse_endless_profit(tracker)
     run = tracker.record(method, int(seed), variables, stopped)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from wss.model.network import TOLERANCE
+from wss.model.program import Program
 from wss.model.translate import decisions_of
 from wss.options import validate_options
 from wss.plan import Plan, make_evaluator, outcome_of, plan_of
@@ -104,7 +105,7 @@ def check(
         plan_of(outcome.evaluator, decisions_of(search.program, p.x, tracker.evaluator))
         for p in points
     ]
-    notes = *_notes(plan, bool(len(search.program.integers))), *tracker.notes
+    notes = *_notes(plan, search.program), *tracker.notes
     return Check(
         plan, plans[0], min(plans[1:], key=_rank, default=None), len(found), claimed_cost, notes
     )
@@ -118,9 +119,14 @@ def _rank(plan: Plan) -> tuple[float, float]:
     return 0 if plan.feasible else plan.max_violation, plan.cost
 
 
-def _notes(plan: Plan, switches: bool) -> list[str]:
+def _notes(plan: Plan, program: Program) -> list[str]:
     notes = []
-    if switches:
+    if len(program.integers) > len(program.switches):
+        notes.append(
+            "Ipopt cannot choose whole units of projects, so each start held a programme"
+            + (": the plan's. Another may be cheaper." if plan.feasible else ".")
+        )
+    if len(program.switches):
         notes.append(
             "Ipopt cannot switch supplies on or off, so the plan's on/off pattern was held fixed. "
             "Another pattern may be cheaper."

@@ -10,8 +10,11 @@ from wss.model.arrays import Floats, Indices
 from wss.model.program import Program
 from wss.solvers.descent import Point, Style
 from wss.solvers.moves import Moves
+from wss.solvers.tracker import Tracker
 
 _MOST_DRAWS = 20
+# As a share of all a project's units.
+_SPECK = 1e-4
 # Each kind of change, and how often it is drawn.
 _KINDS, _SHARES = ("add", "drop", "move", "swap"), (0.15, 0.2, 0.4, 0.25)
 
@@ -72,3 +75,33 @@ class Programme:
         low, high = columns.low.copy(), columns.high.copy()
         low[held] = high[held] = start[held]
         return moves.descent.run(start, Style(reach=1 if afresh else 0.5, caution=10), (low, high))
+
+
+def rounded_up(program: Program, x: Floats, thresholds: Floats) -> Floats:
+    """The whole numbers of `x`, each rounded up if it is above its threshold.
+
+    A project's units are rounded as running totals, or fractions in many years would add up to
+    more than may be built.
+    """
+    own = program.columns[program.integers]
+    values = x[program.integers]
+    whole = np.ceil(values - thresholds)
+    for project in np.unique(own.owner[own.role == "units"]):
+        years = own.owner == project
+        whole[years] = np.diff(np.ceil(values[years].cumsum() - thresholds[years][0]), prepend=0)
+    return np.maximum(whole, 0)
+
+
+def drop_specks(tracker: Tracker) -> None:
+    """Ipopt leaves a trace of each continuous project in every year. Join it to the next start."""
+    if tracker.best is None or not tracker.score.feasible:
+        return
+    units = tracker.best.units
+    for project, step in np.argwhere(
+        (units > 0) & (units < _SPECK * units.sum(axis=1)[:, None].clip(1))
+    ):
+        units = tracker.best.units.copy()
+        later = step + 1 + np.flatnonzero(units[project, step + 1 :])[:1]
+        units[project, later] += units[project, step]
+        units[project, step] = 0
+        tracker.swap(tracker.best._replace(units=units))

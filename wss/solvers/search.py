@@ -19,7 +19,7 @@ from wss.solvers.budget import Budget
 from wss.solvers.descent import Point
 from wss.solvers.ipopt import Ipopt
 from wss.solvers.moves import Moves, Parts
-from wss.solvers.programme import Programme
+from wss.solvers.programme import Programme, rounded_up
 from wss.solvers.tracker import NO_PLAN, Score, Tracker
 
 LP_STAGE, IPOPT_STAGE = "successive-lp", "ipopt"
@@ -111,9 +111,8 @@ class Search:
                 return relaxed
             start = relaxed.x
             start[program.columns.role == "residue"] = 0
-            start[whole] = np.ceil(
-                start[whole] - np.maximum(self._rng.random(len(whole)) ** 2 / 2, 1e-6)
-            )
+            thresholds = np.maximum(self._rng.random(len(whole)) ** 2 / 2, 1e-6)
+            start[whole] = rounded_up(program, start, thresholds)
         return self.ipopt(start, warm=False)
 
     def descend(self, start: Floats) -> Score:

@@ -42,6 +42,10 @@ _HELD = (
     "The on/off pattern is held: prices and savings leave out running costs, and what "
     "switching a supply on or off might save."
 )
+_BUILT = (
+    "Whole units of projects are held as built, so prices and savings leave out their capital and "
+    "fixed costs. Continuous units may change, and their costs count."
+)
 _UNSEEN = (
     "Your own cost and constraint functions are not seen: prices and savings are those of the "
     "case's own costs and limits, and are wrong wherever your functions shape the plan."
@@ -89,7 +93,8 @@ def prices(plan: Plan, *, time_limit: float | None = None) -> Prices:
 def _priced(plan: Plan, budget: Budget) -> Prices:
     outcome = outcome_of(plan)
     tangent, own_terms = Tangent(outcome, budget), outcome.evaluator.own_terms is not None
-    notes = [_LOCAL, *[_HELD] * bool(len(tangent.program.integers)), *[_UNSEEN] * own_terms]
+    notes = [_LOCAL, *[_HELD] * bool(len(tangent.program.switches)), *[_UNSEEN] * own_terms]
+    notes += [_BUILT] * bool(plan.case.ids("projects"))
     margins = Margins(tangent.changes, budget)
     small = tangent.program.size <= _MOST_POLISHED_COLUMNS
     if small and not own_terms and _misfit(tangent, margins) and (near := _polished(plan, budget)):

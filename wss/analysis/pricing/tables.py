@@ -56,7 +56,7 @@ def node_prices(tangent: Tangent, margins: Margins) -> tuple[Floats, Any]:
     ]
     _add(notes, kinked, "degenerate: drawing less " + np.array(saves, dtype=object))
     _add(notes, np.isnan(up), UNSETTLED)
-    if len(tangent.program.integers):
+    if len(tangent.program.switches):
         _add(notes, np.ones(rows.shape, dtype=bool), _HELD)
     # A dry node's dual is arbitrary until it is narrowed down.
     known = np.isfinite(more) & ~(np.isnan(up) & ~two_sided)
@@ -97,7 +97,7 @@ def limit_savings(outcome: Outcome, tangent: Tangent, margins: Margins) -> pd.Da
         names = " and ".join(limits.name[j] for j in partners[side[i]] if j != i)
         notes[i] = f"degenerate: binds with {names}; relaxed together they save {saving[i]:.6g}"
     saving[shared] = 0
-    if len(tangent.program.integers):
+    if len(tangent.program.switches):
         _add(notes, binding, _HELD)
     return limit_table(outcome, binding, saving, notes)
 
