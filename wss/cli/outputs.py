@@ -6,6 +6,8 @@ import math
 import time
 from pathlib import Path
 
+import pandas as pd
+
 import wss
 from wss.case.schema import ID_TABLES
 from wss.cli.common import STARTED, say
@@ -46,6 +48,7 @@ def write_outputs(
     seconds: float,
     explanation: wss.Explanation | None = None,
     files: dict[str, bytes] | None = None,
+    appraisal: pd.DataFrame | None = None,
 ) -> None:
     """Write the plan with its prices and its report. Pricing may take `seconds`."""
     prices = wss.prices(plan, time_limit=seconds)
@@ -58,7 +61,10 @@ def write_outputs(
     if explanation is not None:
         tables["relaxations"] = explanation.relaxations
         summary["explanation"] = explanation.summary
-    files = report_files(plan, prices=prices, explanation=explanation) | (files or {})
+    if appraisal is not None:
+        tables["appraisal"] = appraisal
+    report = report_files(plan, prices=prices, explanation=explanation, appraisal=appraisal)
+    files = report | (files or {})
     wss.write_results(plan, out, xlsx=xlsx, tables=tables, files=files, summary=summary)
     if plan.feasible and prices.nodes["price"].isna().all():
         say(" ".join(prices.notes))

@@ -11,7 +11,9 @@ from wss.cli import common, display
 
 def simulate(
     case: common.CaseArgument,
-    plan: Annotated[Path, typer.Option(metavar="DIR", help="The plan: flows.csv and nodes.csv.")],
+    plan: Annotated[
+        Path, typer.Option(metavar="DIR", help="The plan: flows, nodes and any builds.")
+    ],
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write its results here.")] = None,
     xlsx: common.XlsxOption = False,
 ) -> None:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from wss.cli import common, display
+from wss.cli import appraising, common, display
 
 # Seconds that prices or an explanation may take.
 _LONGEST_ANALYSIS, _AFTER_CTRL_C = 300.0, 1.0
@@ -19,6 +19,8 @@ def solve(
     time_limit: common.TimeLimitOption = None,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write.")] = Path("results"),
     xlsx: common.XlsxOption = False,
+    appraise: appraising.AppraiseOption = False,
+    workers: appraising.WorkersOption = None,
 ) -> None:
     """Find the least-cost plan, and write its tables and report."""
     import wss
@@ -28,6 +30,7 @@ def solve(
 
     validate_options(method, seed, evaluations, time_limit)
     loaded = common.load_case(case)
+    appraising.validate(loaded, appraise, workers=workers)
     check_destination(loaded, out)
     clock, explanation = Clock(loaded, time_limit), None
     with display.live_progress("Solving", loaded.money_unit) as progress:
@@ -51,6 +54,13 @@ def solve(
     if explanation is not None:
         display.show_violations(plan)
         common.say(str(explanation))
+    if appraise and not hurried:
+        limits = {"evaluations": evaluations, "time_limit": time_limit, "workers": workers}
+        # The plan is saved already, so that nothing here can lose it.
+        appraisal = appraising.appraisal_of(plan, method=method.value, seed=seed, **limits)
+        if appraisal is not None:
+            with common.finishing():
+                write_outputs(plan, out, xlsx, _LONGEST_ANALYSIS, appraisal=appraisal)
     common.say(f"Results are in {out}; open {out / 'report.html'}")
     if not plan.feasible:
         raise typer.Exit(common.INFEASIBLE)

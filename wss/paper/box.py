@@ -8,6 +8,7 @@ import numpy as np
 
 from wss.model.arrays import Floats, Mask
 from wss.model.evaluator import Evaluator
+from wss.model.starts import Starts
 from wss.model.state import State
 from wss.paper.reduction import Reduction
 
@@ -17,7 +18,10 @@ _PERCENT = 100.0
 
 
 class Box:
-    """Each period holds its independent flows, its removal ratios in percent and its spills."""
+    """Each period holds its independent flows, its removal ratios in percent and its spills.
+
+    The units of projects come after all periods.
+    """
 
     def __init__(
         self, evaluator: Evaluator, reduction: Reduction, ceilings: dict[str, Floats]
@@ -34,6 +38,8 @@ class Box:
         low = np.vstack([floors[chosen], removal[0], np.zeros_like(ceilings["spill"])])
         high = np.maximum(low, np.vstack([tops[chosen], removal[1], ceilings["spill"]]))
         self.bounds: Floats = np.column_stack([low.T.ravel(), high.T.ravel()])
+        self._starts = Starts(net)
+        self.bounds = np.vstack([self.bounds, self._starts.bounds])
         flows = len(reduction.independent)
         self.width = len(low)
         self._flows = slice(0, flows)
@@ -53,6 +59,7 @@ class Box:
             limits.quantity, ("flow", "load", "supply", "shortage")
         )
         held |= np.isin(limits.owner, balanced) & (limits.quantity == "shortage")
+        held |= self._starts.keeps(limits)
         # A reservoir that runs dry has broken any volume_min before.
         dries = limits.quantity == "uncovered"
         held[dries] = net.by_node("volume_min")[limits.owner[dries], limits.step[dries]] > 0
@@ -64,13 +71,11 @@ class Box:
         step = max(1, _CACHED_CELLS // cells, min(_ENOUGH_PLANS, _MOST_CELLS // cells))
         return (points[start : start + step] for start in range(0, len(points), step))
 
-    def unfold(self, points: Floats) -> Floats:
-        """View (plans, variables) as (a period's variables, periods, plans)."""
-        return points.reshape(len(points), len(self._period), self.width).transpose(2, 1, 0)
-
-    def simulate(self, genes: Floats) -> State:
-        """Simulate unfolded points."""
-        state = self.simulator.blank(genes.shape[2])
+    def simulate(self, points: Floats) -> State:
+        points, units = self._starts.split(points)
+        genes = points.reshape(len(points), len(self._period), self.width).transpose(2, 1, 0)
+        state = self.simulator.blank(len(points))
+        self._starts.fill(units, state["units"])
         self.reduction.pipe_flows(genes[self._flows], state["flow"])
         np.divide(genes[self._removals], _PERCENT, state["removal"])
         if self._spills.start < self.width:
@@ -91,4 +96,5 @@ class Box:
                 (t, name, "spill")
                 for name in np.array(net.ids)[self._evaluator.layout.owners["spill"]].tolist()
             ]
-        return labels
+        starts = zip(self._starts.step.tolist(), self._starts.project, strict=True)
+        return labels + [(t, net.case.ids("projects")[i], "units") for t, i in starts]

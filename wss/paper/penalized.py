@@ -26,9 +26,9 @@ def _declared_ceilings(evaluator: Evaluator) -> dict[str, Floats]:
     """The case's own maxima, as in the paper, and derived ones only where it has none."""
     net, derived = evaluator.network, ceilings(evaluator)
     declared = {
-        "flow": net.get("pipes", "flow_max"),
-        "reverse_flow": net.get("pipes", "flow_max")[net.two_way],
-        "supply": net.get("supplies", "flow_max"),
+        "flow": net.capacity("pipes", "flow_max"),
+        "reverse_flow": net.capacity("pipes", "flow_max")[net.two_way],
+        "supply": net.capacity("supplies", "flow_max"),
         "spill": net.by_node("spill_max")[evaluator.layout.owners["spill"]],
     }
     return {name: np.where(np.isfinite(own), own, derived[name]) for name, own in declared.items()}
@@ -49,7 +49,7 @@ class Penalized:
         self.gauge = gauge[np.lexsort((limits.owner, limits.side, rank, ~np.isnan(limits.full)))]
 
     def simulate(self, points: Floats) -> State:
-        return self.box.simulate(self.box.unfold(points))
+        return self.box.simulate(points)
 
     def value(self, state: State) -> Floats:
         excess = self.gauge.excess(state)

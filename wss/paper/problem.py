@@ -40,7 +40,7 @@ class BoxProblem:
 
     @property
     def bounds(self) -> Floats:
-        """(variables, 2). Removal ratios are in percent."""
+        """(variables, 2). Removal ratios are in percent, and whole units are rounded."""
         return self._penalized.box.bounds.copy()
 
     @property

@@ -27,6 +27,8 @@ COST_NAMES = {
     "shortage": "Shortage",
     "outlets": "Outlets",
     "rules": "Priced rules",
+    "capital": "Capital",
+    "fixed": "Fixed",
     "extra": "Own terms",
 }
 # Half a bar's width as a share of its step, and the number of bars from which they touch.

@@ -69,6 +69,7 @@ def reached_limits(plan: Plan) -> pd.DataFrame:
     touched = gap <= 10 * TOLERANCE * np.maximum(np.abs(limits.bound), limits.floor)
     # A flow of zero and a demand that is met say nothing about what holds the plan back.
     telling = (limits.bound != 0) | np.isin(limits.quantity, ("volume", "level"))
+    telling |= (limits.quantity == "net_use") & (gauge.sizes(outcome.state)[:, 0] > limits.floor)
     return outcome.limit_table(touched & telling)
 
 
@@ -254,6 +255,8 @@ def stored(plan: Plan, table: str, quantity: str) -> Bounded:
         given(plan, table, f"{quantity}_{part}") for part in ("min", "max", "final_min", "initial")
     )
     low = np.column_stack([low[:, :-1], np.fmax(low[:, -1], final[:, -1])])
+    net = outcome_of(plan).network
+    high = high + outcome_of(plan).added(net.owners(table)[:, None], net.steps.period)
     # Levels are in metres in every case.
     size = typical_sizes(plan).volume if quantity == "volume" else 1.0
     values = node_values(plan, quantity, table)
@@ -306,6 +309,37 @@ def rule_units(case: Case) -> list[str]:
     others = {"level": "m", "units": "units"}
     found = ({others.get(q, case.volume_unit) for _, q, _ in rule.terms} for rule in case.rules)
     return [units.pop() if len(units) == 1 else "" for units in found]
+
+
+def project_costs(plan: Plan, kind: str) -> Floats:
+    """Each project's discounted "capital" or "fixed" cost."""
+    outcome = outcome_of(plan)
+    return sum((t.amount for t in outcome.terms if t.name == kind), 0 * outcome["units"])
+
+
+class Capacities(NamedTuple):
+    """What projects enlarge, by (ids, years), in each year's period with the least to spare."""
+
+    ids: list[str]
+    years: Indices
+    capacity: Floats
+    use: Floats
+
+
+@remembered
+def capacities(plan: Plan) -> Capacities:
+    outcome = outcome_of(plan)
+    net, limits = outcome.network, outcome.evaluator.limits
+    owners, own = outcome.evaluator.layout.owners["use"], limits[limits.quantity == "net_use"]
+    capacity, use = outcome["added"].copy(), outcome["use"]
+    capacity[np.searchsorted(owners, own.owner), own.step] += own.bound
+    years, firsts = np.unique(net.steps.year, return_index=True)
+    spare = np.split(capacity - use, firsts[1:], axis=1)
+    tightest = firsts + np.column_stack([part.argmin(axis=1) for part in spare])
+    values = (
+        np.take_along_axis(v, tightest, 1) for v in (capacity, without_specks(use, net.volume))
+    )
+    return Capacities([net.ids[owner] for owner in owners], years, *values)
 
 
 def costs(plan: Plan) -> Floats:

@@ -16,16 +16,19 @@ from wss.plots.text import period_names
 from wss.plots.timeline import timeline
 from wss.report import page, system_tables, tables
 from wss.report.network_view import MOST_PIPES, network_view
+from wss.report.project_view import project_view
 
 REPORT = "report.html"
 _ROW = style.WIDE[0], 2.5
 _MOST_QUALITY_CHARTS, _MOST_RULE_CHARTS = 12, 6
 
 
-def report_files(plan: Plan, *, prices: Any = None, explanation: Any = None) -> dict[str, bytes]:
+def report_files(
+    plan: Plan, *, prices: Any = None, explanation: Any = None, appraisal: Any = None
+) -> dict[str, bytes]:
     """report.html, network.png and, if a solver made the plan, convergence.png.
 
-    The report shows `prices` (from `wss.prices`) and `explanation` (from `wss.explain`) if given.
+    The report shows `prices`, an `explanation` and an `appraisal` of the projects, if given.
     """
     drawing = Drawing(plan, MOST_PIPES)
     with page.default_style():
@@ -34,11 +37,14 @@ def report_files(plan: Plan, *, prices: Any = None, explanation: Any = None) -> 
         if plan.run and plan.run.history:
             chart = charts.get("convergence") or progress.convergence(plan)
             files["convergence.png"] = page.png(chart)
-        return {REPORT: _html(plan, drawing, charts, prices, explanation)} | files
+        return {REPORT: _html(plan, drawing, charts, prices, explanation, appraisal)} | files
 
 
-def write_report(plan: Plan, path: str | os.PathLike[str]) -> None:
-    """Write the report to an .html file, with a feasible plan's prices or else why none is."""
+def write_report(plan: Plan, path: str | os.PathLike[str], *, appraisal: Any = None) -> None:
+    """Write the report to an .html file, with a feasible plan's prices or else why none is.
+
+    `appraisal` is the table that `appraise` gives.
+    """
     # These load the solvers, which `report_files` does not need.
     from wss.analysis.diagnosis.explanation import explain
     from wss.analysis.pricing.prices import prices as find_prices
@@ -50,7 +56,7 @@ def write_report(plan: Plan, path: str | os.PathLike[str]) -> None:
     prices = find_prices(plan) if plan.feasible else None
     explanation = None if plan.feasible else explain(plan)
     with page.default_style():
-        html = _html(plan, Drawing(plan, MOST_PIPES), _charts(plan), prices, explanation)
+        html = _html(plan, Drawing(plan, MOST_PIPES), _charts(plan), prices, explanation, appraisal)
     write_files(path.parent, {path.name: html})
 
 
@@ -124,7 +130,12 @@ def _proof(plan: Plan) -> dict[str, Any]:
 
 
 def _html(
-    plan: Plan, drawing: Drawing, charts: dict[str, Any], prices: Any, explanation: Any
+    plan: Plan,
+    drawing: Drawing,
+    charts: dict[str, Any],
+    prices: Any,
+    explanation: Any,
+    appraisal: Any,
 ) -> bytes:
     price = None if prices is None else tables.node_prices(plan, prices)
     return page.render(
@@ -156,5 +167,6 @@ def _html(
         limits=tables.at_limits(plan) if price is None else tables.priced_limits(plan, prices),
         explanation=explanation,
         relaxations=None if explanation is None else tables.relaxations(plan, explanation),
+        projects=project_view(plan, appraisal),
         stages=tables.stages(plan),
     )

@@ -22,6 +22,8 @@ _LIMIT_NAMES = {
     "running_min": "Minimum when running",
     "min": "Minimum sum",
     "max": "Maximum sum",
+    "window": "Years in which it may start",
+    "whole": "Whole units",
     "constraint": "Own constraint",
 }
 
@@ -177,7 +179,7 @@ def _amount(value: float, unit: Any, digits: int = 5) -> str:
 
 
 def _when(row: Any, names: dict[tuple[int, str], str]) -> str:
-    if row.limit == "total_max":
+    if row.limit in ("total_max", "units_max"):
         return "Whole horizon"
     if (periods := getattr(row, "periods", 1)) > 1:
         return f"{periods:,} periods"

@@ -8,6 +8,7 @@ from wss.model.arrays import Floats, Mask
 from wss.model.build import ceilings
 from wss.model.evaluator import Evaluator
 from wss.model.limits import LOWER
+from wss.model.starts import Starts
 from wss.model.state import Decisions, State
 from wss.solvers.splits import Splits
 
@@ -17,6 +18,7 @@ _CELLS_PER_CHUNK = 2_000_000
 class Encoding:
     """Each period holds the variables of `Splits`, removal ratios, spills and 0/1 switches.
 
+    The units of projects come after all periods.
     A switch that is off closes its supply's pipes, and one that is on asks for running_min.
     """
 
@@ -42,15 +44,21 @@ class Encoding:
         low, high = (np.vstack(side).T.ravel() for side in zip(*blocks, strict=True))
         self.bounds: Floats = np.column_stack([low, np.maximum(low, high)])
         self.integrality = np.tile(np.arange(ends[-1]) >= self._switches.start, steps)
+        self._starts = Starts(net)
+        self.bounds = np.vstack([self.bounds, self._starts.bounds])
+        self.integrality = np.append(self.integrality, self._starts.whole)
         self._gauge = evaluator.gauge[~self._always_met()]
         limits = self._gauge.limits
-        self._scale = 1 / np.maximum(limits.floor, np.abs(limits.bound))[:, None]
+        sizes = np.where(limits.quantity == "net_use", limits.scale, np.abs(limits.bound))
+        self._scale = 1 / np.maximum(limits.floor, sizes)[:, None]
 
     def _always_met(self) -> Mask:
         """The limits that no point can break while every node's need is positive."""
         net, limits = self.evaluator.network, self.evaluator.limits
         floor = limits.side == LOWER
-        met = np.isin(limits.quantity, ("removal", "spill", "underload"))
+        met = np.isin(limits.quantity, ("removal", "spill", "underload")) | self._starts.keeps(
+            limits
+        )
         met |= floor & (limits.quantity == "flow")
         met |= floor & limits.natural & ((limits.quantity == "supply") | ~np.isnan(limits.full))
 
@@ -74,7 +82,7 @@ class Encoding:
         return np.concatenate(costs), np.concatenate(rows)
 
     def simulate(self, points: Floats) -> State:
-        return self._simulate(self._unfold(points))[0]
+        return self._simulate(*self._unfold(points))[0]
 
     def decode(self, point: Floats) -> Decisions:
         return self.simulate(point[None]).decisions(0)
@@ -85,25 +93,28 @@ class Encoding:
         running, taken = state["running"][:, :, 0], (state["arriving"] - state["leaving"])[:, :, 0]
         flows = self._splits.encode(decisions.flow, self.evaluator.network.demand - taken)
         genes = np.vstack([flows, decisions.removal, decisions.spill, running])
-        return np.clip(genes.T.ravel(), self.bounds[:, 0], self.bounds[:, 1])
+        point = np.append(genes.T, self._starts.encode(state["units"][:, :, 0]))
+        return np.clip(point, self.bounds[:, 0], self.bounds[:, 1])
 
-    def _unfold(self, points: Floats) -> Floats:
-        """A copy of (plans, variables) as (a period's variables, periods, plans)."""
+    def _unfold(self, points: Floats) -> tuple[Floats, Floats]:
+        """A copy of (plans, variables) as (a period's variables, periods, plans), and the units."""
+        points, units = self._starts.split(points)
         shape = len(points), len(self.evaluator.network.steps), self._switches.stop
-        return points.reshape(shape).transpose(2, 1, 0).copy()
+        return points.reshape(shape).transpose(2, 1, 0).copy(), units
 
-    def _simulate(self, genes: Floats) -> tuple[State, Floats]:
+    def _simulate(self, genes: Floats, units: Floats) -> tuple[State, Floats]:
         state = self.evaluator.simulator.blank(genes.shape[2])
         if len(self._gated):
             genes[self._gated] *= genes[self._switches][self._gates]
         surplus = self._splits.fill(genes[self._flows], state["flow"])
         state["removal"][:] = genes[self._removals]
         state["spill"][:] = genes[self._spills]
+        self._starts.fill(units, state["units"])
         return self.evaluator.simulator.complete(state), surplus
 
     def _evaluate(self, points: Floats) -> tuple[Floats, Floats]:
-        genes = self._unfold(points)
-        state, surplus = self._simulate(genes)
+        genes, units = self._unfold(points)
+        state, surplus = self._simulate(genes, units)
         # Counted as mass, a blend's excess shows that less water there would also mend it.
         cost, excess = state.cost, self._gauge.excess(state, as_mass=True)
         excess *= self._scale

@@ -189,7 +189,9 @@ class Elastic:
             ) / self.network.volume
             pattern = np.ceil(found.x[whole] - 1e-7)
             pattern[np.searchsorted(whole, self._switches)] = supply > _OFF
-            if ((supply > _OFF) & (supply < least - _OFF)).any():
+            # Units cannot just be rounded up, as there may be too few of them.
+            raised = (pattern - found.x[whole] > 1e-7) & (program.columns.role[whole] == "units")
+            if raised.any() or ((supply > _OFF) & (supply < least - _OFF)).any():
                 if (found := highs.solve_program(program, (low, high), integer=True)).x is None:
                     return None
                 pattern, bound = found.x[whole].round(), max(bound, found.bound)

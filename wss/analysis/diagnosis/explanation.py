@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from wss.analysis.diagnosis.capacity import capacity_findings
 from wss.analysis.diagnosis.changes import (
     Change,
     Mend,
@@ -166,6 +167,8 @@ class _Inquiry:
             more = "1 more limit is" if len(groups) == 2 else f"{len(groups) - 1} more limits are"
             headline += f", and {more} missed"
         told, bottleneck = self._causes(remedy, changes[0], proof)
+        if self._search and self._plan.case.ids("projects") and not self._budget.spent:
+            told += capacity_findings(self._search.elastic)
         told += self._shortfall(changes[0])
         told.append(f"the smallest mend found: {words.mend(changes[0])}")
         told += [f"or instead: {words.mend(option)}" for option in changes[1 : 1 + _MOST_TOLD]]

@@ -170,7 +170,7 @@ class MendSearch:
         """Water in every pipe, so that the first linearization sees every blend."""
         net, rng = self.elastic.network, self._rng
         resting = self.slacks.evaluator.at_rest()
-        flow = np.minimum(net.get("pipes", "flow_max"), net.volume) + LITTLE_WATER * net.volume
+        flow = np.minimum(net.capacity("pipes", "flow_max"), net.volume) + LITTLE_WATER * net.volume
         flow *= rng.uniform(0.1, 1, flow.shape) ** 2
         removal = rng.uniform(resting.removal, net.get("plants", "removal_max"))
         return self.slacks.trial(resting._replace(flow=flow, removal=removal))

@@ -125,12 +125,17 @@ class Wording:
         bound = self._amount(worst, worst.bound)
         if worst.limit == "demand":
             return f"{name} is {gap} short of its demand of {bound}{when}"
+        if self._is_raised(worst):
+            return f"{name} needs {gap} more{when} than its {worst.limit} and its projects give"
         moves = {"pipe": "carry", "outlet": "take"}.get(self._case.kind(worst.id), "supply")
         does = _MISSES.get(worst.limit, "has water of {value}").format(
             moves=moves, value=self._amount(worst, worst.needed)
         )
         way = "above" if worst.needed > worst.bound else "below"
         return f"{name} {does}{when}, {gap} {way} its {worst.limit} of {bound}"
+
+    def _is_raised(self, change: Change) -> bool:
+        return change.id in self._case.enlarged and change.limit in ("flow_max", "volume_max")
 
     def recurrence(self, group: list[Change]) -> str | None:
         if len(group) == 1:
@@ -161,7 +166,9 @@ class Wording:
         kinds: dict[tuple[str, str], list[str]] = {}
         for group in by_limit(limits):
             first, name = group[0], f'"{group[0].id}"'
-            if len({change.bound for change in group}) == 1:
+            if self._is_raised(first):
+                name += " (with its projects)"
+            elif len({change.bound for change in group}) == 1:
                 name += f" ({self._amount(first, first.bound)})"
             kinds.setdefault((first.limit, self._case.kind(first.id)), []).append(name)
         parts = [
