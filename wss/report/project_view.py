@@ -94,7 +94,7 @@ def _appraisal(plan: Plan, appraisal: pd.DataFrame) -> Table:
         "If it is": appraisal["change"].tolist(),
         "Result": [_ANSWERS.get(status, status) for status in appraisal["status"]],
         f"Cost ({money})": Numbers(appraisal["cost"].to_numpy(), 5),
-        f"More than this plan ({money})": Numbers(extra),
+        f"More than this plan ({money})": Numbers(extra, 5),
     }
     built = (appraisal["change"] == "left out").to_numpy()
     return first_rows(columns, np.lexsort((-np.nan_to_num(extra, nan=np.inf), ~built)), 3)

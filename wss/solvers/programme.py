@@ -93,15 +93,16 @@ def rounded_up(program: Program, x: Floats, thresholds: Floats) -> Floats:
 
 
 def drop_specks(tracker: Tracker) -> None:
-    """Ipopt leaves a trace of each continuous project in every year. Join it to the next start."""
+    """Ipopt leaves a trace of each continuous project in every year. Join it to another start."""
     if tracker.best is None or not tracker.score.feasible:
         return
-    units = tracker.best.units
-    for project, step in np.argwhere(
-        (units > 0) & (units < _SPECK * units.sum(axis=1)[:, None].clip(1))
-    ):
-        units = tracker.best.units.copy()
-        later = step + 1 + np.flatnonzero(units[project, step + 1 :])[:1]
-        units[project, later] += units[project, step]
-        units[project, step] = 0
-        tracker.swap(tracker.best._replace(units=units))
+    found = tracker.best.units
+    least = _SPECK * np.maximum(found.sum(axis=1, keepdims=True), 1)
+    for project, step in np.argwhere((found > 0) & (found < least)):
+        starts = np.flatnonzero(found[project] >= least[project])
+        for instead in (starts[starts > step][:1], starts[starts < step][-1:]):
+            units = tracker.best.units.copy()
+            units[project, instead] += units[project, step]
+            units[project, step] = 0
+            if tracker.swap(tracker.best._replace(units=units)):
+                break

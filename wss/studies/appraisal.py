@@ -80,7 +80,7 @@ def _solve_changed(case: Case, id: str, leave_out: bool, options: dict[str, Any]
     plan, row = solve_one(changed, options)
     if not plan.feasible:
         return {"status": "impossible" if row["stopped"] == "impossible" else "no plan found"}
-    builds = (f"{year} {name} × {units:.4g}" for year, name, units in plan.builds.to_numpy())
+    builds = (f"{year} {name} x {units:.4g}" for year, name, units in plan.builds.to_numpy())
     status = "optimal" if row["stopped"] == "optimal" else "feasible"
     return {"status": status, "cost": plan.cost, "builds": "; ".join(builds)}
 

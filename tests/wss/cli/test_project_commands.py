@@ -43,7 +43,8 @@ def run(*words, status=0):
 
 
 def text_of(page):
-    return " ".join(re.sub("<[^>]*>", " ", page.read_text(encoding="utf-8")).split())
+    """Without its tags, and without the zeros that align a column."""
+    return " ".join(re.sub(r"<[^>]*>|\.0+\b", " ", page.read_text(encoding="utf-8")).split())
 
 
 def test_solve_appraises_and_reports_and_an_edited_programme_is_costed(tmp_path):
@@ -101,5 +102,8 @@ def test_each_scenario_and_each_point_of_a_tradeoff_has_its_own_programme():
     ]
     study = wss.solve_scenarios(town(0, 4, scenarios=futures), workers=0)
     assert study.table["cost"].tolist() == approx([11, 22])
-    curve = wss.tradeoff(town(0, 3), against="salinity", points=2, evaluations=200)
-    assert [set(plan.builds["id"]) for plan in curve.plans] == [{"drill"}, {"<b>plant"}]
+    curve = wss.tradeoff(town(0, 3), points=2, evaluations=200)
+    assert [set(plan.builds["id"]) for plan in curve.curves["salinity"]] == [
+        {"drill"},
+        {"<b>plant"},
+    ]

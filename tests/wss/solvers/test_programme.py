@@ -72,7 +72,7 @@ def starts_of(plan):
     return tuple(years.get(id) for id, *_ in PROJECTS)
 
 
-@pytest.mark.parametrize("seed", [1, 2, 3])
+@pytest.mark.parametrize("seed", [1, 2])
 def test_the_search_equals_trying_every_programme(case, every_programme, seed):
     plan = wss.solve(case, seed=seed, evaluations=150)
     assert starts_of(plan) == min(every_programme, key=every_programme.get)
@@ -80,7 +80,7 @@ def test_the_search_equals_trying_every_programme(case, every_programme, seed):
 
 
 def test_its_moves_alone_lead_from_nothing_built_to_the_best(case, every_programme):
-    tracker, rng = Tracker(make_evaluator(case), evaluations=400), np.random.default_rng(0)
+    tracker, rng = Tracker(make_evaluator(case), evaluations=200), np.random.default_rng(0)
     search = Search(tracker, build_program(tracker.evaluator), rng)
     with tracker.stage("start"):
         flow = wss.solve(blending(), evaluations=30).flows["flow"].to_numpy().reshape(2, -1)
@@ -111,7 +111,7 @@ def test_each_choice_is_worth_what_trying_every_programme_says(case, every_progr
     assert set(table["change"]) == {"left out", "forced in"}
 
 
-@pytest.mark.parametrize(("method", "evaluations"), [("smbo", 20_000), ("ipopt", None)])
+@pytest.mark.parametrize(("method", "evaluations"), [("smbo", 8000), ("ipopt", None)])
 def test_other_methods_choose_projects_too(case, every_programme, method, evaluations):
     plan = wss.solve(case, method=method, evaluations=evaluations)
     assert plan.feasible

@@ -24,14 +24,14 @@ def capacity_findings(elastic: Elastic) -> list[str]:
         names = listed([f'"{id}"' for id in restricting])
         told.append(f"under the rules on projects ({names}), {_shortfalls(elastic, bound)}")
     if free is None:
-        return [*told, "no capacity is to blame: more of it would not mend the case"]
+        return told
     if free.any():
         return [*told, f"even with every project built, {_shortfalls(elastic, free)}"]
     return [*told, "with every project built, there is capacity for the quantities of water"]
 
 
 def _lacking(elastic: Elastic, waived: Mask) -> Floats | None:
-    """The least that each limit on a capacity must rise; None if that cannot mend the case."""
+    """The least that each limit on a capacity must rise; None if no such mend is found."""
     slacks, net = elastic.slacks, elastic.network
     capacity = np.isin(slacks.limits.name, ("flow_max", "volume_max"))
     price = np.where(slacks.limits.quantity == "net_use", 1, _DEARER) * slacks.scale / net.volume
