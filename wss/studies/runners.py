@@ -8,7 +8,7 @@ import time
 import uuid
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from functools import cache, partial
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
@@ -30,14 +30,22 @@ _STUDIES: dict[str, Processes] = {}
 
 @contextmanager
 def open_runner(workers: int | None, scheduler: str | None) -> Iterator[Runner]:
+    """Its processes last from one call to the next, and end with the block."""
     if scheduler is not None:
         with _connect(scheduler) as client:
             _check_versions(client)
-            yield partial(_on_cluster, client, scheduler)
+            study = uuid.uuid4().hex
+            try:
+                yield partial(_on_cluster, client, scheduler, study)
+            finally:
+                if client.status == "running":
+                    with suppress(OSError):
+                        client.run(_close, study, on_error="ignore")
     elif workers == 0:
         yield _in_this_process
     else:
-        yield partial(_on_processes, workers or loky.cpu_count())
+        with closing(Processes()) as processes:
+            yield partial(_on_processes, processes, workers or loky.cpu_count())
 
 
 def _in_this_process(jobs: Jobs) -> Outcomes:
@@ -45,15 +53,14 @@ def _in_this_process(jobs: Jobs) -> Outcomes:
         yield name, attempt(job)
 
 
-def _on_processes(workers: int, jobs: Jobs) -> Outcomes:
-    processes, threads = Processes(), ThreadPoolExecutor(workers)
+def _on_processes(processes: Processes, workers: int, jobs: Jobs) -> Outcomes:
+    threads = ThreadPoolExecutor(workers)
     try:
         names = {threads.submit(processes.run, pickle.dumps(job)): n for n, job in jobs}
         for future in as_completed(names):
             yield names.pop(future), pickle.loads(future.result())
     finally:
         threads.shutdown(wait=False, cancel_futures=True)
-        processes.close()
 
 
 def _connect(address: str) -> Any:
@@ -105,13 +112,13 @@ def _close(study: str) -> None:
     _STUDIES.setdefault(study, Processes()).close()
 
 
-def _on_cluster(client: Any, address: str, jobs: Jobs) -> Outcomes:
-    study = uuid.uuid4().hex
+def _on_cluster(client: Any, address: str, study: str, jobs: Jobs) -> Outcomes:
+    call = uuid.uuid4().hex
     finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
     names = {}
     try:
         for number, (name, job) in enumerate(jobs):
-            key = f"scenario-{study}-{number}"
+            key = f"scenario-{call}-{number}"
             future = client.submit(_run_for, study, pickle.dumps(job), key=key, priority=-number)
             future.add_done_callback(finished.put)
             names[future] = name
@@ -133,7 +140,6 @@ def _on_cluster(client: Any, address: str, jobs: Jobs) -> Outcomes:
         if client.status == "running":
             with suppress(OSError):
                 client.cancel(list(names))
-                client.run(_close, study, on_error="ignore")
 
 
 def _next_finished(client: Any, address: str, finished: queue.SimpleQueue[Any]) -> Any:
