@@ -84,6 +84,8 @@ class Terms(NamedTuple):
     seed: int
     #: No guide's price is above this, and no price of the case.
     dearest: float
+    #: The units started, by project and period.
+    units: list[list[float]]
 
 
 class Life:
@@ -93,7 +95,10 @@ class Life:
         self, case: Case, futures: Sequence[Case], terms: Terms, *, quick: bool = False
     ) -> None:
         self._budget = Budget()
-        self._steering = steering = Steering(steps := Windowed(case, futures, terms.look_ahead))
+        steps = Windowed(case, futures, terms.look_ahead)
+        self._steering = steering = Steering(
+            steps, np.reshape(terms.units, (-1, len(case.periods)))
+        )
         # A search of many windows at once would be as good as its worst part.
         together = (steering.linear or quick) and not steering.whole_numbers
         count = together * int(_SIDE_BY_SIDE / (steering.columns_a_step * terms.look_ahead)) or 1

@@ -12,16 +12,20 @@ from functools import cached_property, partial
 from typing import Any
 
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from wss.case import Case
+from wss.case.plan_rows import started_units
+from wss.case.problems import Problems
+from wss.case.sheet import as_sheet
 from wss.files import table_bytes
 from wss.files.reading import PathLike
 from wss.model.evaluator import Evaluator
 from wss.model.state import Decisions
 from wss.options import validate_options
-from wss.plan import Plan, outcome_of, plan_of
+from wss.plan import Plan, plan_of
+from wss.results import read_plan
 from wss.solvers.tracker import OPTIMALITY
-from wss.solving import solve
 from wss.studies.folder import REPORT
 from wss.studies.futures import (
     Future,
@@ -32,6 +36,7 @@ from wss.studies.futures import (
     write_futures,
 )
 from wss.studies.operating.comparison import FORESIGHT, GUIDE, NO_GUIDE, figures
+from wss.studies.operating.foresight import foresee
 from wss.studies.operating.guide import Guide, read_guide, stores_of
 from wss.studies.operating.living import Life, Terms, dearest_water, futures_of, gather
 from wss.studies.operating.outlook import batches
@@ -133,7 +138,7 @@ def operate(
     guide: pd.DataFrame | PathLike | None = None,
     tune: bool = False,
     training: Case | None = None,
-    projects: Plan | None = None,
+    projects: Plan | PathLike | None = None,
     compare: bool = False,
     failure_cost: float | None = None,
     seed: int = 0,
@@ -157,6 +162,10 @@ def operate(
     began = time.time()
     validate_options("hybrid", seed, evaluations, time_limit)
     _validate(case, look_ahead, guide, tune, training, failure_cost, evaluations)
+    if workers is not None and (not isinstance(workers, numbers.Integral) or workers < 0):
+        raise ValueError(f"workers must be a whole number of at least 0, not {workers!r}")
+    if workers and scheduler is not None:
+        raise ValueError("give workers or a scheduler, not both: a cluster has its own workers")
     a_year = max(Counter(year for year, _ in case.periods).values())
     look_ahead = min(int(look_ahead or a_year), len(case.periods))
     steer = None if guide is None else read_guide(case, guide)
@@ -164,13 +173,14 @@ def operate(
     dearest = dearest_water(case)
     failure_cost = _FAILURE * dearest if failure_cost is None else float(failure_cost)
     dearest = max(_FAILURE * dearest, failure_cost, steer.price.max(initial=0) if steer else 0)
-    terms, limit = Terms(look_ahead, int(seed), float(dearest)), time_limit or math.inf
+    terms = Terms(look_ahead, int(seed), float(dearest), _units(case, projects))
+    limit = time_limit or math.inf
     names, futures, chance = futures_of(case)
     result = Operation(
         case, look_ahead, failure_cost, dict(zip(names, chance.tolist(), strict=True))
     )
 
-    with open_runner(workers or None if scheduler else workers, scheduler) as run:
+    with threadpool_limits(1), open_runner(workers, scheduler) as run:
         live = partial(_live, run, case, futures, terms, began + limit)
         if steer is not None:
             result.ways[GUIDE] = live(steer)
@@ -183,7 +193,7 @@ def operate(
         if compare:
             with suppress(TimeoutError):
                 deadline = min(time.time() + _FORESIGHT_SHARE * limit, began + limit)
-                result.ways[FORESIGHT] = _foresee(run, futures, terms, deadline)
+                result.ways[FORESIGHT] = foresee(run, futures, terms, deadline)
         if tune:
             objective = Objective(training or case, terms, failure_cost)
             tuning = Tuning(objective, run, folder and folder / _CHECKPOINTS, progress)
@@ -227,6 +237,22 @@ def _validate(
         raise ValueError("training must be the same case with other scenarios")
 
 
+def _units(case: Case, plan: Plan | PathLike | None) -> list[list[float]]:
+    builds, problems = None, Problems()
+    if plan is not None:
+        if not case.ids("projects"):
+            raise ValueError("the case has no projects to take from a plan")
+        plan = plan if isinstance(plan, Plan) else read_plan(case, plan)
+        broken = plan.violations[plan.violations["id"].isin(case.ids("projects"))]
+        if len(broken):
+            id, limit = broken.iloc[0][["id", "limit"]]
+            raise ValueError(f'the plan cannot be built: project "{id}" breaks its {limit} limit')
+        builds = plan.builds
+    units = started_units(case, as_sheet("builds", [] if builds is None else builds), problems)
+    problems.raise_any()
+    return units.T.tolist()
+
+
 def _decide(
     case: Case, futures: list[Case], terms: Terms, guide: Guide, deadline: float
 ) -> Decisions:
@@ -253,27 +279,6 @@ def _live(
     return [plans[number] for number in range(len(futures))]
 
 
-def _foreseen(future: Case, seed: int, deadline: float, share: float) -> Decisions:
-    if (left := deadline - time.time()) <= 0:
-        raise TimeoutError
-    plan = solve(future, seed=seed, time_limit=left * share if left < math.inf else None)
-    assert plan.run is not None
-    if plan.run.stopped == "interrupted":
-        raise KeyboardInterrupt
-    if plan.run.stopped == "time limit" and not plan.feasible:
-        raise TimeoutError
-    return outcome_of(plan).decisions
-
-
-def _foresee(run: Runner, futures: list[Case], terms: Terms, deadline: float) -> list[Plan]:
-    jobs = [
-        partial(_foreseen, future, terms.seed, deadline, 1 / (len(futures) - number))
-        for number, future in enumerate(futures)
-    ]
-    found = zip(futures, gather(run, jobs), strict=True)
-    return [plan_of(Evaluator(future), decisions) for future, decisions in found]
-
-
 def _notes(result: Operation, compare: bool) -> list[str]:
     notes = []
     if result.tuning and result.tuning["in_sample"]:
@@ -286,6 +291,8 @@ def _notes(result: Operation, compare: bool) -> list[str]:
             f"The guide was tuned on {result.tuning['scenarios']:,} other futures, and has not "
             "seen those that are reported."
         )
+    if result.case.ids("projects") and not any(len(plan.builds) for plan in result.plans.values()):
+        notes.append("No project is built. To build some, name a plan with --projects.")
     if compare and (missing := [way for way in (NO_GUIDE, FORESIGHT) if way not in result.ways]):
         notes.append(f"The time limit left out the plans with {' and with '.join(missing)}.")
     return notes

@@ -39,7 +39,6 @@ class Bounds(Records):
     side: Floats
     bound: Floats
     rank: Indices
-    step: Indices
 
     def box(self, columns: Columns) -> tuple[Floats, Floats]:
         """The columns' own bounds, narrowed by these."""
@@ -50,7 +49,10 @@ class Bounds(Records):
 
 
 class Cut(NamedTuple):
-    """Some windows side by side. Its last columns are held: they belong to the past."""
+    """Some windows side by side. Its last columns are held: they belong to the past.
+
+    A column's step is its place in its window.
+    """
 
     program: Program
     bounds: Bounds
@@ -79,7 +81,8 @@ class _ByStep:
 class Steering:
     """The program holds only nature's limits; the case's are in `bounds`."""
 
-    def __init__(self, steps: Windowed) -> None:
+    def __init__(self, steps: Windowed, units: Floats) -> None:
+        """`units` are those of the projects that are started, by (projects, periods)."""
         self.steps, self.evaluator = steps, Evaluator(steps.case, steps)
         self._locate_limits()
         self._carry_totals()
@@ -90,11 +93,14 @@ class Steering:
         # Quality that no limit asks for is left out, and a plant then removes the least.
         limited = np.append(np.unique(self.evaluator.limits.constituent), -1)
         settled = ~np.isin(columns.constituent, limited)
-        #: The values of the columns that no window chooses.
-        self.given = np.zeros(program.size)
+        #: The values of the columns that no window chooses, and NaN for the others.
+        self.given = np.full(program.size, np.nan)
         high = self.bounds.box(columns)[1]
         self.given[settled] = np.nan_to_num(high[settled], posinf=0)
-        self.bounds = self.bounds[~settled[self.bounds.column]]
+        built = columns.role == "units"
+        project, period = columns.owner[built] - net.span("projects").start, columns.step[built]
+        self.given[built] = units[project, steps.period[period]] / columns.unit[built]
+        settled |= built
 
         # What belongs to a window only at its last step is filed under a second round of steps.
         for_now = np.zeros((len(net.ids) + 1, count), dtype=bool)
@@ -138,7 +144,6 @@ class Steering:
                 side=limits.side * np.sign(factor),
                 bound=(limits.bound - offset) / factor,
                 rank=[_RANKS.get(name, 2) for name in limits.name],
-                step=limits.step,
             ),
         )
 
@@ -161,8 +166,8 @@ class Steering:
         columns = np.array([total, steps.before(total, -1), supply[capped]])
         signs = np.array([1, -1, -1])[:, None, None]
         self.program = self.program.extended(entries=(signs, rows, columns))
-        step, bound = np.arange(len(steps)), most[capped] / factor[capped]
-        added = Bounds.of(column=total, side=UPPER, bound=bound, rank=2, step=step)
+        bound = most[capped] / factor[capped]
+        added = Bounds.of(column=total, side=UPPER, bound=bound, rank=2)
         self.bounds = Bounds.join([self.bounds, added])
 
     def _add_guide(self) -> None:
@@ -219,9 +224,9 @@ class Steering:
         now = self.steps.discount[windows[0, 0]]
         columns.cost[len(free) :] = 0
         columns.cost, powers.weight = columns.cost / now, powers.weight / now
-        bounds.step = self.steps.period[bounds.step] - self.steps.period[windows[0, 0]]
         lack = np.flatnonzero(self._cell[free] >= 0)
         weight = self.price_unit * self.steps.discount[columns.step[lack]] / now
+        columns.step = self.steps.period[columns.step] - self.steps.period[windows[0, 0]]
         parts = {"products": terms, "powers": powers, "pairs": pairs, "carriers": pairs[:0]}
         program = replace(whole, columns=columns, rows=kept, linear=linear, measures={}, **parts)
         program.offset = 0.0

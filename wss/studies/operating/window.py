@@ -39,7 +39,8 @@ class _Variant:
         )
         self.loose, self.slacks = loose, program.size + np.arange(len(loose))
         if len(loose):
-            price = dearest * _MISSING * _A_RANK**loose.rank * np.where(loose.step, _FORESEEN, 1)
+            price = dearest * _MISSING * _A_RANK**loose.rank
+            price[program.columns.step[loose.column] > 0] *= _FORESEEN
             values = np.array([loose.side, -np.ones(len(loose))])
             places = len(program.rows) + np.arange(len(loose)), [loose.column, self.slacks]
             program = program.extended(
@@ -87,7 +88,8 @@ class Window:
                 continue
             found = self._exactly(variant) if self._linear else None
             if not self._linear or (found is not None and self._runs_both_ways(found)):
-                found = self._locally(variant, yielding > 0, found, before)
+                start = x[cut.columns[: cut.free]] if found is None else found[: cut.free]
+                found = self._locally(variant, yielding > 0, start, before)
             if found is not None:
                 break
         self._first = False
@@ -119,8 +121,9 @@ class Window:
         return x
 
     def _locally(
-        self, variant: _Variant, elastic: bool, start: Floats | None, before: Window | None
+        self, variant: _Variant, elastic: bool, planned: Floats, before: Window | None
     ) -> Floats | None:
+        """`planned` is NaN where no earlier window has looked."""
         program, budget, free = variant.program, self._highs.budget, self._cut.free
         columns, loose, rng = program.columns, variant.loose, np.random.default_rng(self._seed)
 
@@ -132,16 +135,18 @@ class Window:
         if elastic:
             moves.descent = Descent(program, budget, rng, assess=with_misses)
         known = self._start if self._start is not None or before is None else before._start
-        if start is None:
-            start = moves.without_flows(moves.descent.random_point())
-            if known is not None and len(known) == free:
-                start[:free] = known
+        start = moves.without_flows(moves.descent.random_point())
+        if known is not None and len(known) == free:
+            start[:free] = known
+        np.copyto(start[:free], planned, where=~np.isnan(planned))
         start = np.clip(start, columns.low, columns.high)
         hurried = self._quick or budget.seconds > budget.seconds_left
         if self._quick and not self._first:
             best = moves.descent.run(start, _QUICK)
         else:
             best = moves.descend(start, Style(reach=0.3, caution=10))
+            if not np.isnan(planned).any() and not elastic:
+                best = min(moves.descent.assess(start), best, key=_score)
             restarts = _FIRST_RESTARTS if before is None else _RESTARTS
             for number in range(0 if hurried else restarts):
                 move = moves.kick if number % 2 and best.score is not NO_PLAN else moves.restart
