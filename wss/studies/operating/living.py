@@ -111,15 +111,14 @@ class Life:
 
     def decide(self, guide: Guide, deadline: float = math.inf) -> Decisions:
         """What is done, by (owners, futures, periods). `deadline` is a `time.time()`."""
-        steering, before = self._steering, None
+        steering = self._steering
         self._budget.time_limit = self._budget.seconds + deadline - time.time()
         x, prices = steering.given.copy(), guide.price.ravel()
         x[steering.targets] = guide.target.ravel()
         for window in self._windows:
-            window.solve(x, prices, before)
+            window.solve(x, prices, opening=window is self._windows[0])
             if self._budget.spent:
                 raise TimeoutError
-            before = window
         found = decisions_of(steering.program, x, steering.evaluator)
         return Decisions(*(each[:, steering.steps.lived] for each in found))
 

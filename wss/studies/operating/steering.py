@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from wss.model.arrays import Floats, Indices, Mask, Records
+from wss.model.arrays import Floats, Indices, Mask, Records, default
 from wss.model.build import build_program
 from wss.model.builder import Form
 from wss.model.evaluator import Evaluator
@@ -27,8 +27,8 @@ _RANKS = {
     "evaporation": 3,
     **dict.fromkeys(("flow_max", "volume_max", "running_min", "removal_min", "removal_max"), 4),
 }
-#: From this rank on, a limit is one of the works themselves.
-PHYSICAL = 4
+#: Each try at a window lets the ranks below one of these go. The last is past them all.
+TRIES = 0, 2, 4, 5
 
 
 @dataclass
@@ -39,6 +39,8 @@ class Bounds(Records):
     side: Floats
     bound: Floats
     rank: Indices
+    #: How far it can be missed before the model loses its meaning.
+    room: Floats = default(np.inf)
 
     def box(self, columns: Columns) -> tuple[Floats, Floats]:
         """The columns' own bounds, narrowed by these."""
@@ -144,6 +146,7 @@ class Steering:
                 side=limits.side * np.sign(factor),
                 bound=(limits.bound - offset) / factor,
                 rank=[_RANKS.get(name, 2) for name in limits.name],
+                room=limits.room / np.abs(factor),
             ),
         )
 

@@ -8,19 +8,22 @@ from typing import Any
 import numpy as np
 
 from wss.model.arrays import Floats
+from wss.model.network import TOLERANCE
 from wss.model.program import Columns, Program, Rows
+from wss.model.relaxation import water_only
+from wss.solvers.budget import Budget
 from wss.solvers.descent import Descent, Point, Style
 from wss.solvers.highs import Highs
 from wss.solvers.ipopt import Ipopt
 from wss.solvers.moves import Moves
 from wss.solvers.tracker import NO_PLAN, Score
-from wss.studies.operating.steering import PHYSICAL, Cut
+from wss.studies.operating.steering import TRIES, Cut
 
 # Missing a limit costs this many times the dearest water, and that much more for each rank.
 _MISSING, _A_RANK = 100.0, 4.0
 # A miss that is only foreseen counts for less than one that happens.
 _FORESEEN = 0.5
-_RESTARTS, _FIRST_RESTARTS = 2, 12
+_RESTARTS, _MOST_RESTARTS = 4, 40
 _QUICK = Style(reach=0.2, caution=1, settled=1e-4)
 _NEGLIGIBLE = 1e-7
 
@@ -29,7 +32,7 @@ class _Variant:
     """The windows' program, in which the limits below the rank `yielding` may be missed."""
 
     def __init__(self, cut: Cut, yielding: int, dearest: float) -> None:
-        program, bounds = cut.program, cut.bounds
+        program, bounds, last = cut.program, cut.bounds, yielding == TRIES[-1]
         loose = bounds[bounds.rank < yielding]
         low, high = bounds[bounds.rank >= yielding].box(program.columns)
         # The ranges of a program without limits are wider than is worth a search.
@@ -44,11 +47,11 @@ class _Variant:
             values = np.array([loose.side, -np.ones(len(loose))])
             places = len(program.rows) + np.arange(len(loose)), [loose.column, self.slacks]
             program = program.extended(
-                Columns.of(role="slack", cost=price),
+                Columns.of(role="slack", cost=price, high=np.inf if last else loose.room),
                 Rows.of(role="limit", low=-np.inf, high=loose.side * loose.bound),
                 (values, *places),
             )
-        if yielding > PHYSICAL:
+        if last:
             # Nature itself can overdraw a store. The simulator then says so.
             balances = np.isin(program.rows.role, ("balance", "aquifer_water"))
             program = program.elastic(balances, dearest * _MISSING * _A_RANK**yielding)
@@ -73,11 +76,13 @@ class Window:
         self._variants: dict[int, _Variant] = {}
         self._start: Floats | None = None
 
-    def solve(self, x: Floats, prices: Floats, before: Window | None) -> None:
-        """Read the past from `x`, and write the windows' plans there."""
+    def solve(self, x: Floats, prices: Floats, opening: bool) -> None:
+        """Read the past from `x`, and write the plans there. The `opening` one has no past."""
         cut, (lack, cell, weight) = self._cut, self._cut.charges
-        found = None
-        for yielding in (0, PHYSICAL, PHYSICAL + 1)[self._quick and not self._linear :]:
+        # Where time counts, one descent that may miss limits spares a fruitless one that may not.
+        tries = TRIES[2:] if self._quick and not self._linear else TRIES
+        first, self._first = self._first, False
+        for yielding in tries:
             if yielding not in self._variants:
                 self._variants[yielding] = _Variant(cut, yielding, self._dearest)
             variant = self._variants[yielding]
@@ -86,16 +91,19 @@ class Window:
             columns.cost[lack] = prices[cell] * weight
             if (columns.low > columns.high).any():
                 continue
-            found = self._exactly(variant) if self._linear else None
+            found = self._exactly(variant, first) if self._linear else None
             if not self._linear or (found is not None and self._runs_both_ways(found)):
-                start = x[cut.columns[: cut.free]] if found is None else found[: cut.free]
-                found = self._locally(variant, yielding > 0, start, before)
+                planned = x[cut.columns[: cut.free]] if found is None else found[: cut.free]
+                score, found, _ = self._locally(
+                    variant, planned, opening, self._quick and not first
+                )
+                if score is NO_PLAN or (score.violation > TOLERANCE / 2 and yielding < TRIES[-1]):
+                    continue
             if found is not None:
-                break
-        self._first = False
-        if found is not None:
-            x[cut.columns[: cut.free]] = found[: cut.free]
-        elif not self._highs.budget.spent:
+                x[cut.columns[: cut.free]] = found[: cut.free]
+                self._start = found[: cut.free] if first and self._quick else self._start
+                return
+        if not self._highs.budget.spent:
             raise RuntimeError(f"a window has no plan. {' '.join(self._highs.budget.notes)}")
 
     def _runs_both_ways(self, x: Floats) -> bool:
@@ -106,7 +114,7 @@ class Window:
     def _integers(self) -> Any:
         return self._cut.program.integers if len(self._cut.program.integers) else None
 
-    def _exactly(self, variant: _Variant) -> Floats | None:
+    def _exactly(self, variant: _Variant, first: bool) -> Floats | None:
         highs, columns, rows = self._highs, variant.program.columns, variant.program.rows
         if variant.basis is not None:
             highs.start_from(variant.basis, variant.rows.shape)
@@ -116,50 +124,53 @@ class Window:
             # Whole numbers are exact only to a tolerance, which an LP removes.
             exact = highs.solve(columns.cost, variant.program.held(x), variant.rows, sides).x
             return x if exact is None else exact
-        if self._first and x is not None:
+        if first and x is not None:
             variant.basis = highs.basis
         return x
 
-    def _locally(
-        self, variant: _Variant, elastic: bool, planned: Floats, before: Window | None
-    ) -> Floats | None:
+    def _locally(self, variant: _Variant, planned: Floats, opening: bool, quick: bool) -> Point:
         """`planned` is NaN where no earlier window has looked."""
-        program, budget, free = variant.program, self._highs.budget, self._cut.free
-        columns, loose, rng = program.columns, variant.loose, np.random.default_rng(self._seed)
-
-        def with_misses(x: Floats) -> Score:
-            x[variant.slacks] = np.maximum(loose.side * (x[loose.column] - loose.bound), 0)
-            return Score.of(program.cost(np.clip(x, columns.low, columns.high)), 0)
-
-        moves = Moves(program, budget, rng)
-        if elastic:
-            moves.descent = Descent(program, budget, rng, assess=with_misses)
-        known = self._start if self._start is not None or before is None else before._start
-        start = moves.without_flows(moves.descent.random_point())
-        if known is not None and len(known) == free:
-            start[:free] = known
-        np.copyto(start[:free], planned, where=~np.isnan(planned))
-        start = np.clip(start, columns.low, columns.high)
-        hurried = self._quick or budget.seconds > budget.seconds_left
-        if self._quick and not self._first:
-            best = moves.descent.run(start, _QUICK)
-        else:
-            best = moves.descend(start, Style(reach=0.3, caution=10))
-            if not np.isnan(planned).any() and not elastic:
-                best = min(moves.descent.assess(start), best, key=_score)
-            restarts = _FIRST_RESTARTS if before is None else _RESTARTS
-            for number in range(0 if hurried else restarts):
-                move = moves.kick if number % 2 and best.score is not NO_PLAN else moves.restart
-                best = min(best, move(best.x), key=_score)
-        if not hurried and best.score.feasible:
+        program, budget = variant.program, self._highs.budget
+        moves = Moves(program, budget, rng := np.random.default_rng(self._seed))
+        moves.descent = descent = _Yielding(variant, budget, rng)
+        start, box = descent.random_point(), (program.columns.low, program.columns.high)
+        if quick and self._start is not None:
+            start[: len(planned)] = self._start
+            return descent.run(descent.assess(np.clip(start, *box)).x, _QUICK)
+        water = Highs(budget).solve_program(water_only(program))
+        if water.status == "infeasible":
+            return Point(NO_PLAN, start)
+        start = start if water.x is None else water.x
+        np.copyto(start[: len(planned)], planned, where=~np.isnan(planned))
+        known = descent.assess(np.clip(start, *box))
+        best = moves.descend(known.x, Style(reach=0.3, caution=10))
+        if not np.isnan(planned).any():
+            best = min(best, known, key=_score)
+        if self._quick or budget.seconds > budget.seconds_left:
+            return best
+        # Later windows begin from what this one foresees, so a long first one is worth more.
+        restarts = _RESTARTS * (2 + program.columns.step.max(initial=0) if opening else 1)
+        for number in range(min(restarts, _MOST_RESTARTS)):
+            move = moves.kick if number % 2 and best.score is not NO_PLAN else moves.restart
+            best = min(best, move(best.x), key=_score)
+        if best.score.feasible:
             polished = Ipopt(program, budget).solve(best.x, *program.held(best.x), warm=True)
             if polished.converged:
-                best = min(best, moves.descent.assess(polished.x), key=_score)
-        if not best.score.feasible:
-            return None
-        if self._start is None:
-            self._start = best.x[:free]
-        return best.x
+                best = min(best, descent.assess(polished.x), key=_score)
+        return best
+
+
+class _Yielding(Descent):
+    """It pays for each miss at the true concentrations, rather than at those of its last LP."""
+
+    def __init__(self, variant: _Variant, budget: Budget, rng: np.random.Generator) -> None:
+        super().__init__(variant.program, budget, rng)
+        self._variant = variant
+
+    def settled(self, x: Floats) -> tuple[Floats, Floats]:
+        (x, water), loose = super().settled(x), self._variant.loose
+        x[self._variant.slacks] = np.maximum(loose.side * (x[loose.column] - loose.bound), 0)
+        return x, water
 
 
 def _score(point: Point) -> Score:
