@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -51,11 +52,10 @@ class _Solver:
     def __init__(self, tracker: Tracker, program: Program, whole: bool) -> None:
         self._tracker, self._program, self._whole = tracker, program, whole
         nodes = 1e9 if tracker.time_limit < np.inf else _MOST_BRANCHING / max(program.size, 1000)
-        options = {"mip_max_nodes": int(nodes)} if whole else QUICK
-        if program.size > _MOST_UNPRICED and not (
-            program.columns.cost.any() or len(program.integers)
-        ):
-            options = options | {"solver": "ipm"}
+        options: dict[str, Any] = {"mip_max_nodes": int(nodes)} if whole else dict(QUICK)
+        priced = program.columns.cost.any() or len(program.powers)
+        if program.size > _MOST_UNPRICED and not (priced or len(program.integers)):
+            options["solver"] = "ipm"
         self._highs, self._relaxation = Highs(tracker, options), Relaxation(program)
 
     def _offer(self, x: Floats) -> bool:
