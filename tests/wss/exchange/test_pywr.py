@@ -226,6 +226,7 @@ NESTED = {"a": {"type": "aggregated", "agg_func": "sum", "parameters": [1, "b"]}
         (limited(DAILY | {"type": "dataframe"}), "2 series of values"),
         (limited(PARAMETERS["days"], end="2020-01-01"), "does not cover the time steps"),
         (limited(PARAMETERS["days"] | {"column": "c"}), "no column 'c'"),
+        (limited(PARAMETERS["days"] | {"skiprows": [9]}), "evenly spaced dates"),
         (limited({"url": "lost.csv"}), "max_flow: there is no file .*lost.csv"),
         (limited({"url": "file:///lost.csv"}), "is not fetched"),
         (limited({"url": "sizes.csv", "engine": "python"}), '"engine" cannot be imported'),

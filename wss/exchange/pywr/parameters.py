@@ -163,23 +163,24 @@ class Parameters:
         if values.shape[1] != count and (count, values.shape[1]) != (52, 53):
             raise ValueError(f"this profile needs {count} values, and has {values.shape[1]}")
         # Days count from 0 as in a leap year.
-        day = np.array(steps.dayofyear - 1 + ((steps.month > 2) & ~steps.is_leap_year))
+        day = np.array(steps.day_of_year - 1 + ((steps.month > 2) & ~steps.is_leap_year))
         if (anchor := spec.get("interp_day")) is None:
             return values[:, {12: steps.month - 1, 52: np.minimum(day // 7, 51), 366: day}[count]]
         if anchor not in ("first", "last"):
             raise ValueError('interp_day must be "first" or "last"')
         months = pd.period_range("2001-01", periods=12, freq="M")
-        days = (months.start_time if anchor == "first" else months.end_time).dayofyear
+        days = (months.start_time if anchor == "first" else months.end_time).day_of_year
         return np.interp(day + (day < 59), days, values[0], period=365)[None]
 
     def _series(self, spec: Spec) -> Floats:
         """A table of dates, as each step's mean."""
-        frame = pd.DataFrame(self._document.table(spec))
+        frame = pd.DataFrame(self._document.table(spec)).sort_index()
         if not isinstance(frame.index, pd.DatetimeIndex):
             raise ValueError("its table has no dates as an index; check index_col and parse_dates")
-        if not frame.index.is_monotonic_increasing or not frame.index.inferred_freq:
-            raise ValueError("its table's dates must be in order and evenly spaced, and 3 or more")
-        edges = _edges(frame.index.to_period())
+        try:
+            edges = _edges(frame.index.to_period())
+        except ValueError:
+            raise ValueError("its table needs 3 or more evenly spaced dates") from None
         if edges[0] > self._edges[0] or edges[-1] < self._edges[-1]:
             span = f"{frame.index[0]:%Y-%m-%d} to {frame.index[-1]:%Y-%m-%d}"
             raise ValueError(f"its table runs from {span}, which does not cover the time steps")
