@@ -13,7 +13,9 @@ from wss.cli import (
     check,
     describe,
     example,
+    exchange,
     new,
+    operate,
     prices,
     report,
     scenarios,
@@ -68,6 +70,8 @@ def _explaining_bad_input(command: Callable[..., None]) -> Callable[..., None]:
 for _command in (
     example.example,
     new.new,
+    exchange.import_,
+    exchange.export,
     describe.validate,
     describe.inspect,
     solve.solve,
@@ -77,9 +81,10 @@ for _command in (
     report.report,
     scenarios.scenarios,
     tradeoff.tradeoff,
+    operate.operate,
 ):
     _summary = (_command.__doc__ or "").partition("\n")[0]
-    app.command(short_help=_summary)(_explaining_bad_input(_command))
+    app.command(_command.__name__.rstrip("_"), short_help=_summary)(_explaining_bad_input(_command))
 
 
 def main() -> None:

@@ -19,6 +19,7 @@ from wss.solvers.budget import Budget, ipopt_work
 from wss.solvers.descent import Point
 from wss.solvers.ipopt import Ipopt
 from wss.solvers.moves import Moves, Parts
+from wss.solvers.programme import Programme, rounded_up
 from wss.solvers.tracker import NO_PLAN, Score, Tracker
 
 LP_STAGE, IPOPT_STAGE = "successive-lp", "ipopt"
@@ -124,9 +125,8 @@ class Search:
                 return relaxed
             start = relaxed.x
             start[program.columns.role == "residue"] = 0
-            start[whole] = np.ceil(
-                start[whole] - np.maximum(self._rng.random(len(whole)) ** 2 / 2, 1e-6)
-            )
+            thresholds = np.maximum(self._rng.random(len(whole)) ** 2 / 2, 1e-6)
+            start[whole] = rounded_up(program, start, thresholds)
         return self.ipopt(start, warm=False)
 
     def descend(self, start: Floats) -> Score:
@@ -203,10 +203,12 @@ class Search:
             arms.append(Arm(1.5, lambda: Moves.reblend))
             if program.columns.step.max() > 0:
                 arms.append(Arm(1.5, lambda: Moves.restep))
-            if len(program.integers):
+            if len(program.switches):
                 arms.append(Arm(1, lambda: Moves.flip))
-            elif len(program.curved):
+            elif len(program.curved) and not len(program.integers):
                 arms.append(Arm(0.2, call=lambda: self.ipopt_afresh().score, independent=True))
+        if len((programme := Programme(program, self._rng)).columns):
+            arms.append(Arm(5, lambda: programme.draw(self.best)))
         if program.size >= _SEVERAL_PARTS:
             local = min(program.size / 500, 4)
             arms.append(Arm(local, self._in_a_part))
