@@ -82,7 +82,7 @@ class Network:
 
     def by_node(self, column: str, otherwise: float = 0.0) -> Floats:
         """A column for every node, from the tables that have it."""
-        values = np.full((self.node_count, len(self.steps)), otherwise)
+        values = np.full((self.node_count, len(self.steps)), otherwise, dtype=float)
         for table in NODE_TABLES:
             if self.has(table, column):
                 values[self.span(table)] = self.get(table, column)

@@ -7,6 +7,7 @@ import numpy as np
 from wss.model.arrays import Floats
 from wss.model.build import build_program
 from wss.model.program import Program
+from wss.model.translate import point_of
 from wss.solvers.exact import solve_relaxation
 from wss.solvers.exploring import SLICE_WORK, Explorer
 from wss.solvers.search import Patience, Search
@@ -26,7 +27,7 @@ def run_hybrid(tracker: Tracker, seed: int) -> int:
     long = program.size > 2 * WINDOW and len(tracker.evaluator.network.steps) > 1
     start = None
     if long and len(program.products) and program.size > _RELAXATION_FIRST:
-        _by_windows(search, search.point(tracker.evaluator.at_rest()), rng)
+        _by_windows(search, _steady(search), rng)
     if not (tracker.score.feasible and program.size > 10 * _RELAXATION_FIRST):
         start = solve_relaxation(tracker, program)
     if tracker.optimal or tracker.spent:
@@ -42,6 +43,14 @@ def run_hybrid(tracker: Tracker, seed: int) -> int:
         smbo = Explorer(search, rng)
         search.run([*search.arms(), *smbo.arms()], _patience(tracker, program, smbo))
     return program.size
+
+
+def _steady(search: Search) -> Floats:
+    """A guide in which nothing flows, and the stores stay as they are in the first step."""
+    evaluator = search.tracker.evaluator
+    state = evaluator.simulator.run(evaluator.at_rest())
+    state.values[:] = state.values[:, :1]
+    return point_of(search.program, state)
 
 
 def _by_windows(search: Search, guide: Floats, rng: np.random.Generator) -> None:

@@ -13,9 +13,9 @@ from wss.solvers.moves import Moves
 #: The columns of a window, unless one step has more.
 WINDOW = 600
 # Leaving the guide costs this many times the window's dearest water.
-_STRAYING = 50.0
+_STRAYING = 10.0
 # A store may be fuller than the guide has it, by this share of the room that is left.
-_FULLER = 0.4
+_FULLER = 0.5
 _MOST_WIDENINGS = 3
 
 

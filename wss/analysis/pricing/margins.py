@@ -21,6 +21,8 @@ from wss.solvers.highs import Highs
 
 _ZERO = 1e-9
 _SMALLEST_BLOCK = 60
+# In rows of the programs solved. Past this, questions stay open, so that large cases end soon.
+_WORK_OF_A_QUESTION, _MOST_WORK = 300, 5e6
 _OPTIONS = {"dual_feasibility_tolerance": _ZERO, "simplex_dual_edge_weight_strategy": 1}
 
 
@@ -74,7 +76,7 @@ class Margins:
     def surcharges(self, questions: Any) -> Floats:
         """For each column b, what matrix·d = b costs beyond duals·b.
 
-        It is infinite where no change can do that, and NaN where there was no time to find out.
+        It is infinite where no change can do that, and NaN where finding out would take too long.
         """
         questions = sparse.csr_array(questions)[self._ambiguous]
         surcharges = np.zeros(questions.shape[1])
@@ -86,21 +88,43 @@ class Margins:
         matrix, cost = matrix[:, movable], self.reduced[movable]
         low = np.where(self._floor, 0, -np.inf)[movable]
         high = np.where(self._ceiling, 0, np.inf)[movable]
+        if _is_network(matrix) and _is_network(questions, most=1) and np.ptp(questions.data) == 0:
+            return self._all_at_once(matrix, cost, (low, high), sparse.csc_array(questions))
+        open_, work = 1.0 * (questions != 0).sum(axis=0), 0.0
         for rows, own in _independent_parts(matrix, asked):
             # With reduced costs as the objective, no rounding can make the program unbounded.
             highs, zero = Highs(self._budget, _OPTIONS | {"presolve": "off"}), np.zeros(len(rows))
             highs.solve(
                 cost[own], (low[own], high[own]), matrix[rows][:, own].tocsc(), (zero, zero)
             )
-            part = sparse.csc_array(questions[rows])
+            part, work = sparse.csc_array(questions[rows]), work + matrix.shape[0] / 10
             for question in np.flatnonzero(np.diff(part.indptr)):
+                if (work := work + _WORK_OF_A_QUESTION + len(rows)) > _MOST_WORK:
+                    return np.where(open_ > 0, np.nan, surcharges)
                 entries = slice(*part.indptr[question : question + 2])
-                surcharges[question] += (
-                    _cost_of(highs, part.indices[entries], part.data[entries])
-                    if len(own)
-                    else np.inf
-                )
+                values = part.indices[entries], part.data[entries]
+                surcharges[question] += _cost_of(highs, *values) if len(own) else np.inf
+                open_[question] -= len(values[0])
         return surcharges
+
+    def _all_at_once(self, matrix: Any, cost: Floats, bounds: Any, questions: Any) -> Floats:
+        """In a network, one set of duals is the dearest at every node, so one LP finds them all."""
+        sign, count = questions.data[0], matrix.shape[0]
+        wanted, highs = np.sign(questions.sum(axis=1)), Highs(self._budget, _OPTIONS)
+        # First, at no cost, which nodes can be served at all.
+        helped = sparse.hstack([matrix, sign * sparse.eye_array(count)], format="csc")
+        widened = (
+            np.append(bounds[0], np.zeros(count)),
+            np.append(bounds[1], np.full(count, np.inf)),
+        )
+        prices = np.append(0 * cost, np.ones(count))
+        if highs.solve(prices, widened, helped, (wanted, wanted)).status == "optimal":
+            barred = sign * highs.duals()[0] > _ZERO
+            wanted = wanted * ~barred
+            if highs.solve(cost, bounds, matrix.tocsc(), (wanted, wanted)).status == "optimal":
+                duals = highs.duals()[0] if len(cost) else np.zeros(count)
+                return (questions != 0).T @ np.where(barred, np.inf, np.maximum(sign * duals, 0))
+        return np.where(np.diff(questions.indptr) > 0, np.nan, 0)
 
     def _forced(self, rows: Any) -> Any:
         """The columns of rows that can only move one way, such as a total_max of zero.
@@ -111,6 +135,12 @@ class Margins:
         rises, falls = 1.0 * ~self._ceiling, 1.0 * ~self._floor
         one_way = (plus @ rises + minus @ falls == 0) | (plus @ falls + minus @ rises == 0)
         return (plus + minus).T @ one_way > 0
+
+
+def _is_network(matrix: Any, most: int = 2) -> bool:
+    """Whether each column has at most so many entries, and no two of one sign."""
+    counts = np.array([(matrix > 0).sum(axis=0), (matrix < 0).sum(axis=0)])
+    return bool(counts.max(initial=0) <= 1 and counts.sum(axis=0).max(initial=0) <= most)
 
 
 def _independent_parts(matrix: Any, asked: Any) -> Iterator[tuple[Indices, Indices]]:

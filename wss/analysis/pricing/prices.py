@@ -114,7 +114,9 @@ def _priced(plan: Plan, budget: Budget) -> Prices:
     nodes = _node_table(plan, *node_prices(tangent, margins))
     limits = limit_savings(outcome, tangent, margins)
     if any(UNSETTLED in note for note in {*nodes["price_note"].unique(), *limits["note"].unique()}):
-        notes.append("Some degenerate figures were not narrowed down in time; their rows say so.")
+        notes.append(
+            "Some degenerate figures were not narrowed down, to save time; their rows say so."
+        )
     return Prices(
         nodes, limits, (*notes, *budget.notes), rule_prices(outcome, tangent, margins, limits)
     )
