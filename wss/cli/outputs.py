@@ -15,6 +15,8 @@ from wss.report import report_files
 
 # Processor seconds for the report and the tables: a fixed part, and one for each row of them.
 _WRITING, _WRITING_A_ROW = 2.2, 1e-4
+# Each constituent, rule and project may add a chart, up to so many in all.
+_A_CHART, _MOST_CHARTS = 0.15, 24
 _PRICING_A_ROW = 4e-4
 _LEAST_SEARCH_SHARE = 0.2
 
@@ -25,12 +27,16 @@ class Clock:
     def __init__(self, case: wss.Case, time_limit: float | None) -> None:
         self._limit = time_limit or math.inf
         self._rows = sum(len(case.ids(table)) for table in ID_TABLES) * len(case.periods)
+        charts = len(case.constituents[1:] + case.ids("rules")[:6] + case.ids("projects")[:6])
+        self._writing = (
+            _WRITING + _WRITING_A_ROW * self._rows + _A_CHART * min(charts, _MOST_CHARTS)
+        )
 
     def _left_before_writing(self, further_work: float = 0) -> float:
         elapsed = time.monotonic() - STARTED
         # On a busy machine a processor second takes longer than a second.
         slowdown = max(1, elapsed / time.process_time())
-        reserve = slowdown * (_WRITING + _WRITING_A_ROW * self._rows + further_work)
+        reserve = slowdown * (self._writing + further_work)
         return self._limit - elapsed - reserve
 
     def for_search(self) -> float:
