@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import gc
 from collections.abc import Callable
 from typing import Annotated, Any
 
@@ -12,7 +13,9 @@ from wss.cli import (
     check,
     describe,
     example,
+    exchange,
     new,
+    operate,
     prices,
     report,
     scenarios,
@@ -67,6 +70,8 @@ def _explaining_bad_input(command: Callable[..., None]) -> Callable[..., None]:
 for _command in (
     example.example,
     new.new,
+    exchange.import_,
+    exchange.export,
     describe.validate,
     describe.inspect,
     solve.solve,
@@ -76,10 +81,13 @@ for _command in (
     report.report,
     scenarios.scenarios,
     tradeoff.tradeoff,
+    operate.operate,
 ):
     _summary = (_command.__doc__ or "").partition("\n")[0]
-    app.command(short_help=_summary)(_explaining_bad_input(_command))
+    app.command(_command.__name__.rstrip("_"), short_help=_summary)(_explaining_bad_input(_command))
 
 
 def main() -> None:
+    # Loading the libraries makes many objects that live to the end, and little garbage.
+    gc.set_threshold(200_000)
     app(prog_name="wss")
