@@ -11,7 +11,15 @@ from wss.analysis.diagnosis.closest import closest_plan
 from wss.case import Case
 from wss.model.build import ceilings
 from wss.options import validate_options
-from wss.plan import ConstraintFunction, CostFunction, Improvement, Plan, make_evaluator, plan_of
+from wss.plan import (
+    ConstraintFunction,
+    CostFunction,
+    Improvement,
+    Plan,
+    Run,
+    make_evaluator,
+    plan_of,
+)
 from wss.solvers.cycles import cancel_cycles
 from wss.solvers.descent import FAR
 from wss.solvers.exact import NoWater
@@ -53,6 +61,13 @@ def solve(
     )
     if method == "ipopt" and tracker.evaluator.own_terms is not None:
         raise ValueError("Ipopt cannot see extra_cost or constraints; use 'hybrid' or 'smbo'")
+    run = run_method(tracker, method, seed)
+    assert tracker.best is not None
+    return plan_of(tracker.evaluator, tracker.best, run)
+
+
+def run_method(tracker: Tracker, method: str, seed: int) -> Run:
+    """Leave the method's best plan, or the closest one, in the tracker."""
     with supervised(tracker):
         if method in ("smbo", "smbo-classic"):
             variables = (run_adaptive if method == "smbo" else run_classic)(tracker, seed)
@@ -62,10 +77,8 @@ def solve(
         _keep_stores_above_empty(tracker)
         if method != "smbo-classic":
             cancel_cycles(tracker)
-    assert tracker.best is not None
     _refuse_endless_profit(tracker)
-    run = tracker.record(method, int(seed), variables, stopped)
-    return plan_of(tracker.evaluator, tracker.best, run)
+    return tracker.record(method, int(seed), variables, stopped)
 
 
 def _solve_program(tracker: Tracker, method: str, seed: int) -> tuple[int, str]:

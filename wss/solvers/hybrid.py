@@ -26,9 +26,9 @@ _SLICE_WORK = 0.05
 _TRIES_PER_COLUMN = 3.0
 
 
-def run_hybrid(tracker: Tracker, seed: int) -> int:
+def run_hybrid(tracker: Tracker, seed: int, program: Program | None = None) -> int:
     """Solve until proven, converged or stopped, and return the number of the program's columns."""
-    program, rng = build_program(tracker.evaluator), np.random.default_rng(seed)
+    program, rng = program or build_program(tracker.evaluator), np.random.default_rng(seed)
     search, tracker.converged = Search(tracker, program, rng), False
     long = program.size > 2 * WINDOW and len(tracker.evaluator.network.steps) > 1
     start = None
