@@ -125,12 +125,17 @@ class Wording:
         bound = self._amount(worst, worst.bound)
         if worst.limit == "demand":
             return f"{name} is {gap} short of its demand of {bound}{when}"
+        if self._is_raised(worst):
+            return f"{name} needs {gap} more{when} than its {worst.limit} and its projects give"
         moves = {"pipe": "carry", "outlet": "take"}.get(self._case.kind(worst.id), "supply")
         does = _MISSES.get(worst.limit, "has water of {value}").format(
             moves=moves, value=self._amount(worst, worst.needed)
         )
         way = "above" if worst.needed > worst.bound else "below"
         return f"{name} {does}{when}, {gap} {way} its {worst.limit} of {bound}"
+
+    def _is_raised(self, change: Change) -> bool:
+        return change.id in self._case.enlarged and change.limit in ("flow_max", "volume_max")
 
     def recurrence(self, group: list[Change]) -> str | None:
         if len(group) == 1:
@@ -161,7 +166,9 @@ class Wording:
         kinds: dict[tuple[str, str], list[str]] = {}
         for group in by_limit(limits):
             first, name = group[0], f'"{group[0].id}"'
-            if len({change.bound for change in group}) == 1:
+            if self._is_raised(first):
+                name += " (with its projects)"
+            elif len({change.bound for change in group}) == 1:
                 name += f" ({self._amount(first, first.bound)})"
             kinds.setdefault((first.limit, self._case.kind(first.id)), []).append(name)
         parts = [
@@ -186,6 +193,8 @@ class Wording:
                 case.pipe_ends[case.ids("pipes").index(worst.id)][1] if kind == "pipe" else worst.id
             )
             below = self._linked(node, downstream=True)
+            if any(below[self._net.span("outlets")]):
+                return None
             if zones := [f'"{zone}"' for zone in case.ids("zones") if below[self._net.index[zone]]]:
                 return f"the zones that {name} can serve ({listed(zones)}) take only their demand"
             return f"no zone can take the water of {name}"
@@ -206,10 +215,11 @@ class Wording:
         return self.beyond_supplies(worst)
 
     def _evaporates(self, id: str) -> bool:
-        row = self._net.index[id]
-        return bool(
-            (self._net.by_node("evaporation")[row] > self._net.by_node("inflow")[row]).any()
+        loss, rate, volume, inflow = (
+            self._net.by_node(column)[self._net.index[id]]
+            for column in ("evaporation", "evaporation_rate", "volume_initial", "inflow")
         )
+        return bool((loss + rate * volume > inflow).any())
 
     def _constituent(self, change: Change) -> str | None:
         name = change.limit.rpartition("_")[0]
