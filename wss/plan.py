@@ -149,7 +149,7 @@ class Plan:
         table = outcome.table(
             ids, {name: outcome.node_column(name) for name in self._columns(NODE_QUANTITIES)}
         )
-        table.insert(3, "kind", [self.case.kind(name) for name in ids] * len(self.case.periods))
+        table.insert(3, "kind", [self.case.kind(name) for name in ids] * len(outcome.network.steps))
         return table
 
     @property

@@ -27,8 +27,9 @@ def point_of(program: Program, state: State) -> Floats:
             own = (index >= 0) & (columns.owner[index] == state.layout.owners[quantity][:, None])
             x[index[own]] = values[own]
     x = np.clip(x, columns.low, columns.high)
-    # What a store blends, and what it leaves behind if that is nothing, each close one row.
-    for role in ("blended", "residue"):
+    # What a store blends, what it leaves behind if that is nothing, and a scenario's excess of
+    # cost over a threshold each close one row.
+    for role in ("blended", "residue", "excess"):
         if len(own := np.flatnonzero(columns.role == role)):
             entries = program.linear[:, own].tocoo()
             missing = (program.rows.low - program.values(x))[entries.row]
