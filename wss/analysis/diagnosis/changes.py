@@ -11,6 +11,7 @@ from wss.analysis.diagnosis.slacks import Slacks, Trial
 from wss.case import Case
 from wss.model.arrays import Floats
 from wss.model.evaluator import Evaluator
+from wss.model.tree import Tree
 from wss.plan import Plan, plan_of
 
 
@@ -42,6 +43,14 @@ def changed(case: Case, changes: list[Change]) -> Case:
             values[header] = case.values(table, limit)[:, case.ids(table).index(id)].copy()
         values[header][period] = needed
     return case.with_values(values)
+
+
+def with_changes(evaluator: Evaluator, changes: list[Change]) -> Evaluator:
+    """On a tree of scenarios, a change's period is one of its steps."""
+    if isinstance(steps := evaluator.network.steps, Tree):
+        values = [(step, id, limit, needed) for step, id, limit, _, needed in changes]
+        return Evaluator(steps.case, steps.with_values(values))
+    return Evaluator(changed(steps.case, changes))
 
 
 def rounded(bound: Any, move: Any) -> Any:
@@ -91,7 +100,7 @@ def _verified(slacks: Slacks, trial: Trial, needed: Floats) -> Mend | None:
     changes = listed_changes(
         slacks, moved[np.argsort(-sizes[slacks.group[moved]], kind="stable")], needed
     )
-    plan = plan_of(Evaluator(changed(slacks.evaluator.network.case, changes)), trial.decisions)
+    plan = plan_of(with_changes(slacks.evaluator, changes), trial.decisions)
     return Mend(changes, plan) if plan.feasible else None
 
 

@@ -6,11 +6,10 @@ from contextlib import suppress
 
 import numpy as np
 
-from wss.analysis.diagnosis.changes import changed, exact_mend, uncovered_evaporation
+from wss.analysis.diagnosis.changes import exact_mend, uncovered_evaporation, with_changes
 from wss.analysis.diagnosis.mends import MendSearch
 from wss.analysis.diagnosis.slacks import Slacks
 from wss.model.build import build_program
-from wss.model.evaluator import Evaluator
 from wss.model.outcome import Outcome
 from wss.model.state import Decisions
 from wss.plan import outcome_of
@@ -38,7 +37,7 @@ def closest_plan(tracker: Tracker, seed: int) -> bool:
     search.run(start.decisions, alternatives=False)
     forced = [] if search.best else uncovered_evaporation(search, tidy=False)
     if forced:
-        slacks = Slacks(Evaluator(changed(tracker.evaluator.network.case, forced)))
+        slacks = Slacks(with_changes(tracker.evaluator, forced))
         search = MendSearch(slacks, budget, seed)
         search.run(start.decisions, alternatives=False)
     tracker.spend(budget.evaluations, budget.work)
