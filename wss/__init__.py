@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from wss.report import write_report
     from wss.results import read_plan, write_results
     from wss.solving import solve
+    from wss.studies.hedging import Hedge, hedge
     from wss.studies.sampling import sample_scenarios
     from wss.studies.scenarios import ScenarioStudy, solve_scenarios
     from wss.studies.tradeoffs import Tradeoff, tradeoff
@@ -43,6 +44,7 @@ _MODULES = {
     "report": ("write_report",),
     "results": ("read_plan", "write_results"),
     "solving": ("solve",),
+    "studies.hedging": ("Hedge", "hedge"),
     "studies.sampling": ("sample_scenarios",),
     "studies.scenarios": ("ScenarioStudy", "solve_scenarios"),
     "studies.tradeoffs": ("Tradeoff", "tradeoff"),

@@ -12,6 +12,7 @@ from wss.cli import (
     check,
     describe,
     example,
+    hedge,
     new,
     prices,
     report,
@@ -75,6 +76,7 @@ for _command in (
     simulate.simulate,
     report.report,
     scenarios.scenarios,
+    hedge.hedge,
     tradeoff.tradeoff,
 ):
     _summary = (_command.__doc__ or "").partition("\n")[0]

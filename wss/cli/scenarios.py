@@ -10,6 +10,7 @@ import typer
 from wss.cli import common, display
 
 if TYPE_CHECKING:
+    from wss.case import Case
     from wss.studies.scenarios import ScenarioStudy
 
 INTERRUPTED = 130
@@ -20,18 +21,43 @@ def _option(metavar: str, help: str) -> Any:
     return typer.Option(metavar=metavar, help=help, show_default=False)
 
 
+SamplesOption = Annotated[
+    int | None, _option("N", "Solve N sampled futures in place of the case's scenarios.")
+]
+RechargeOption = Annotated[
+    float | None, _option("X", "Samples' yearly variation of recharge and inflow (0.3).")
+]
+DemandOption = Annotated[float | None, _option("X", "Samples' yearly variation of demand (0.05).")]
+
+
+def load_sampled(
+    path: Path,
+    samples: int | None,
+    seed: int,
+    recharge_cv: float | None,
+    demand_cv: float | None,
+    *,
+    tree: bool = False,
+) -> "Case":
+    """The case, with sampled scenarios if any are asked for."""
+    import wss
+
+    given = {"recharge_cv": recharge_cv, "demand_cv": demand_cv}
+    variation = {name: value for name, value in given.items() if value is not None}
+    if variation and samples is None:
+        raise ValueError("--recharge-cv and --demand-cv shape the samples; add --samples N")
+    case = common.load_case(path)
+    if samples is None:
+        return case
+    return wss.sample_scenarios(case, samples, seed=seed, tree=tree, **variation)
+
+
 def scenarios(
     case: common.CaseArgument,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write.")] = Path("scenarios"),
-    samples: Annotated[
-        int | None, _option("N", "Solve N sampled futures in place of the case's scenarios.")
-    ] = None,
-    recharge_cv: Annotated[
-        float | None, _option("X", "Samples' yearly variation of recharge and inflow (0.3).")
-    ] = None,
-    demand_cv: Annotated[
-        float | None, _option("X", "Samples' yearly variation of demand (0.05).")
-    ] = None,
+    samples: SamplesOption = None,
+    recharge_cv: RechargeOption = None,
+    demand_cv: DemandOption = None,
     seed: Annotated[int, typer.Option(metavar="N", help="Seeds the samples and the solver.")] = 0,
     workers: Annotated[
         int | None, _option("N", "Local processes (one for each processor).")
@@ -46,13 +72,7 @@ def scenarios(
     """Solve each scenario of a case, or sampled ones, and report the spread."""
     import wss
 
-    given = {"recharge_cv": recharge_cv, "demand_cv": demand_cv}
-    variation = {name: value for name, value in given.items() if value is not None}
-    if variation and samples is None:
-        raise ValueError("--recharge-cv and --demand-cv shape the samples; add --samples N")
-    loaded = common.load_case(case)
-    if samples is not None:
-        loaded = wss.sample_scenarios(loaded, samples, seed=seed, **variation)
+    loaded = load_sampled(case, samples, seed, recharge_cv, demand_cv)
     with _progress_bar(len(loaded.scenario_names)) as progress:
         study = wss.solve_scenarios(
             loaded,
@@ -114,6 +134,8 @@ def _show(study: "ScenarioStudy") -> None:
     if cost := summary["cost"]:
         low, median, high = (display.amount(cost[name]) for name in ("min", "median", "max"))
         common.say(f"The feasible plans cost {low} to {high} {money}, with a median of {median}.")
+        common.say(f"Their expected cost is {display.amount(cost['mean'])} {money}.")
+    by = " by probability" * (table["probability"].nunique() > 1)
     share = percent(summary["no_shortage_share"])
-    common.say(f"Without shortage: {summary['no_shortage']:,} of {len(table):,} ({share}%).")
+    common.say(f"Without shortage: {summary['no_shortage']:,} of {len(table):,} ({share}%{by}).")
     common.say(FORESIGHT)

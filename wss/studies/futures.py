@@ -44,8 +44,8 @@ def plan_tables(plan: Plan) -> dict[str, pd.DataFrame]:
     tables = {"flows.csv": plan.flows, "nodes.csv": plan.nodes}
     if plan.case.ids("rules"):
         tables["rules.csv"] = plan.rules
-    if len(builds := getattr(plan, "builds", pd.DataFrame()).columns) and plan.case.ids("projects"):
-        tables["builds.csv"] = getattr(plan, "builds")[builds]  # noqa: B009
+    if plan.case.ids("projects"):
+        tables["builds.csv"] = plan.builds
     return tables
 
 

@@ -15,7 +15,7 @@ from wss.report.page import default_style, png, render, svg
 from wss.studies import plots
 from wss.studies.folder import REPORT
 
-_TEMPLATES = Path(__file__).parent / "templates"
+TEMPLATES = Path(__file__).parent / "templates"
 _MOST_ROWS = 500
 
 
@@ -32,7 +32,7 @@ class Curves(Protocol):
     def table(self) -> pd.DataFrame: ...
 
 
-def _rows(case: Case, table: pd.DataFrame, *columns: str) -> list[list[Any]]:
+def cells(case: Case, table: pd.DataFrame, *columns: str) -> list[list[Any]]:
     """Cells to show. A column's numbers share their decimals, five digits for the largest."""
     part = table[[c for c in columns if case.has_quality or "salinity" not in c]].head(_MOST_ROWS)
     numbers = {name: column(values, 5) for name, values in part.select_dtypes(float).items()}
@@ -47,13 +47,13 @@ def scenarios_page(
     if len(feasible):
         with default_style():
             charts["cost"] = svg(plots.plot_costs(case, feasible), "The cost of the scenarios")
-            shortages = plots.plot_shortages(case, feasible, len(table))
+            shortages = plots.plot_shortages(case, feasible, len(feasible) < len(table))
             charts["shortage"] = svg(shortages, "The share of scenarios by their shortage")
     notes = case.table("scenarios").query("note != ''").groupby("note", sort=False)["scenario"]
     troubled = table[table["status"].isin(["infeasible", "failed"])]
     return render(
         "scenarios.html",
-        _TEMPLATES,
+        TEMPLATES,
         case=case,
         kind="Scenario study",
         summary=summary,
@@ -62,9 +62,12 @@ def scenarios_page(
         charts=charts,
         cut_short=int(table["stopped"].isin(["evaluations", "time limit"]).sum()),
         notes=[(list(names), note) for note, names in notes.unique().head(_MOST_ROWS).items()],
-        troubled=_rows(case, troubled, "scenario", "status", "reason"),
-        rows=_rows(
-            case, table, "scenario", "status", "plan", "cost", "shortage", "salinity", "storage"
+        troubled=cells(case, troubled, "scenario", "status", "reason"),
+        rows=cells(
+            case,
+            table,
+            *("scenario", "status", "plan", "probability"),
+            *("cost", "shortage", "salinity", "storage"),
         ),
     )
 
@@ -82,11 +85,11 @@ def tradeoff_files(study: Curves) -> dict[str, bytes]:
             chart = svg(figure, f"Cost against {curve}")
         columns = "point", "plan", curve, "cost", "extra_cost", "rate"
         others = ("peak_salinity", "storage") if curve == "salinity" else ("shortage", "salinity")
-        cells = _rows(case, rows.astype({"point": str}), *columns, *others)
-        curves.append({"name": curve, "chart": chart, "rows": cells})
+        shown = cells(case, rows.astype({"point": str}), *columns, *others)
+        curves.append({"name": curve, "chart": chart, "rows": shown})
     files[REPORT] = render(
         "tradeoff.html",
-        _TEMPLATES,
+        TEMPLATES,
         case=case,
         kind="Trade-offs",
         least_cost=study.least_cost,

@@ -76,31 +76,29 @@ def plot_costs(case: Case, feasible: pd.DataFrame) -> Figure:
         below = np.zeros(len(edges) - 1)
         for keep, colour, name in groups:
             if keep.any():
-                counts = np.histogram(cost[keep], edges)[0]
+                counts = np.histogram(cost[keep], edges, weights=feasible["probability"][keep])[0]
                 middles, widths = (edges[:-1] + edges[1:]) / 2, 0.92 * np.diff(edges)
                 entries.append((ax.bar(middles, counts, widths, below, color=colour)[0], name))
                 below = below + counts
-        ax.locator_params(axis="y", integer=True, nbins=5)
-        count, grid = "Scenarios (number)", "y"
+        ax.yaxis.set_major_formatter(PercentFormatter(1))
+        count, grid = "Probability (%)", "y"
     style.plain_ticks(ax.xaxis)
     style.legend(ax, entries)
     return style.finish(ax, f"Cost ({case.money_unit})", count, grid=grid)
 
 
-def plot_shortages(case: Case, feasible: pd.DataFrame, scenarios: int) -> Figure:
-    """The share of all scenarios whose plan is feasible with at most so much shortage."""
+def plot_shortages(case: Case, feasible: pd.DataFrame, others: bool) -> Figure:
+    """The chance of a feasible plan with at most so much shortage. `others` have no such plan."""
     ax = style.new_axes(_SIZE)
-    shortage = np.sort(feasible["shortage"].to_numpy())
+    shortage, chances = feasible.sort_values("shortage")[["shortage", "probability"]].to_numpy().T
     right = 1.05 * shortage[-1] or 1.0
-    shares = np.minimum(np.arange(len(shortage) + 2), len(shortage)) / scenarios
+    shares = np.cumsum([0, *chances, 0])
     (line,) = ax.step([0, *shortage, right], shares, where="post", color=style.BLUE, linewidth=2)
     entries: list = [(line, "Feasible plans")]
-    if len(shortage) < scenarios:
+    if others:
         entries.append((ax.axhspan(shares[-1], 1, color=style.GRID), "No feasible plan"))
     ax.set(xlim=(-0.02 * right, right), ylim=(0, 1.03))
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     style.plain_ticks(ax.xaxis)
     style.legend(ax, entries)
-    return style.finish(
-        ax, f"Shortage of at most ({case.volume_unit})", "Share of all scenarios (%)"
-    )
+    return style.finish(ax, f"Shortage of at most ({case.volume_unit})", "Probability (%)")

@@ -10,7 +10,8 @@ import pandas as pd
 
 from wss.case import Case
 from wss.case.schema import MAX_ROWS
-from wss.model.arrays import Floats
+from wss.model.arrays import Floats, Indices, totals
+from wss.model.tree import refuse_large
 
 
 def sample_scenarios(
@@ -22,6 +23,7 @@ def sample_scenarios(
     demand_cv: float = 0.05,
     persistence: float = 0.3,
     correlation: float = -0.3,
+    tree: bool = False,
 ) -> Case:
     """The case with `samples` random scenarios in place of its own.
 
@@ -29,6 +31,9 @@ def sample_scenarios(
     demand, with mean 1 and the given coefficients of variation. Their logarithms have the
     correlation `persistence` from year to year, and `correlation` with each other. A sample does
     not depend on how many are drawn.
+
+    With `tree`, which `hedge` needs, they do depend on that: the samples share the case's own
+    first year, and then branch year by year. Each year's factors average to 1.
     """
     if not isinstance(case, Case):
         raise TypeError(f"expected a Case, not {type(case).__name__}; load one with read_case")
@@ -41,13 +46,20 @@ def sample_scenarios(
     _validate(samples, MAX_ROWS // len(case.periods), seed, model)
     years, seasons = zip(*case.periods, strict=True)
     distinct, year_of = np.unique(years, return_inverse=True)
+    branches = _branches(samples, len(distinct)) if tree else []
+    if tree:
+        refuse_large(case, sum(branches[year][-1] + 1 for year in year_of.tolist()))
     draws = [
         np.random.default_rng([seed, sample]).standard_normal((len(distinct), 2))
         for sample in range(samples)
     ]
-    weather, other = _persisting(np.stack(draws, axis=-1), np.diff(distinct), persistence)
+    noise = np.stack(draws, axis=-1)
+    noise = _shared(noise, branches) if tree else noise
+    weather, other = _persisting(noise, np.diff(distinct), persistence)
     wetness = _factors(weather, recharge_cv)
     thirst = _factors(correlation * weather + math.sqrt(1 - correlation**2) * other, demand_cv)
+    if tree:
+        wetness, thirst = (f / (f[0] + (f - f[0]).mean(axis=0)) for f in (wetness, thirst))
 
     note = f"Sampled with seed {seed}, " + ", ".join(f"{k} {v:g}" for k, v in model.items())
     table = {
@@ -77,6 +89,33 @@ def _validate(samples: int, most: int, seed: int, model: dict[str, float]) -> No
         low, high = (0, 3) if name.endswith("_cv") else (-1, 1)
         if not isinstance(value, numbers.Real) or not low <= value <= high:
             raise ValueError(f"{name} must be a fraction from {low} to {high}, not {value!r}")
+
+
+def _branches(samples: int, years: int) -> list[Indices]:
+    """Each sample's branch in each year. Branches split as evenly and as early as they can."""
+    sizes = [samples]
+    found = [np.zeros(samples, dtype=np.intp)] * (years > 1)
+    for left in range(years - len(found), 0, -1):
+        ways = {size: min(max(round(size ** (1 / left)), 2), size) for size in set(sizes)}
+        sizes = [(size + k) // ways[size] for size in sizes for k in range(ways[size])]
+        found.append(np.arange(len(sizes)).repeat(sizes))
+    return found
+
+
+def _shared(noise: Floats, branches: list[Indices]) -> Floats:
+    """Give a branch the noise of its first sample, centred among the branches that part there.
+
+    A few draws could otherwise all be wet, and a branch that does not split would foresee its own.
+    """
+    family = 0 * branches[0]
+    for year, branch in enumerate(branches):
+        _, first = np.unique(branch, return_index=True)
+        ways = np.bincount(family[first])[family]
+        for series in noise[year]:
+            centre = totals(family[first], series[first], family[-1] + 1)[family] / ways
+            series[:] = (series[first[branch]] - centre) * np.sqrt(ways / np.maximum(ways - 1, 1))
+        family = branch
+    return noise
 
 
 def _persisting(noise: Floats, gaps: Floats, persistence: float) -> Floats:

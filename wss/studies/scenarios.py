@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import numbers
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
@@ -19,7 +20,7 @@ from wss.results import read_plan
 from wss.solving import solve, validate_options
 from wss.studies import saved
 from wss.studies.folder import PLANS, REPORT, check_folder, folder_name, write_study
-from wss.studies.measures import MEASURES, measures
+from wss.studies.measures import MEASURES, measures, percent, quantiles
 from wss.studies.processes import Failure, Job, attempt
 from wss.studies.runners import open_runner
 
@@ -56,26 +57,33 @@ class ScenarioStudy:
         rows = [{"scenario": name} | row for name, row in self._rows.items()]
         table = pd.DataFrame(rows, columns=["scenario", "status", *_NUMBERS, *_TEXTS])
         table = table.astype(dict.fromkeys(_NUMBERS, float) | dict.fromkeys(_TEXTS, object))
-        return table.assign(**{column: table[column].fillna("") for column in _TEXTS})
+        texts = {column: table[column].fillna("") for column in _TEXTS}
+        return table.assign(**texts, probability=self.case.probabilities)
 
     @property
     def summary(self) -> dict[str, Any]:
         """The counts, the spread of the feasible plans' cost, and the share with no shortage.
 
-        That share is of all scenarios: one without a feasible plan counts against it.
+        Both go by probability. The share is of all scenarios: one without a feasible plan counts
+        against it.
         """
         table = self.table
         feasible = table[table["status"] == "feasible"]
-        covered, cost = int((feasible["shortage"] == 0).sum()), feasible["cost"]
-        spread = {name: float(cost.quantile(share)) for name, share in _QUANTILES.items()}
+        covered, spread = feasible[feasible["shortage"] == 0], None
+        cost, chances = feasible["cost"].to_numpy(), feasible["probability"].to_numpy()
+        if chances.any():
+            ends = quantiles(cost, chances, list(_QUANTILES.values())).tolist()
+            spread = dict(zip(_QUANTILES, ends, strict=True))
+            spread["mean"] = float(chances @ cost / chances.sum())
+        share = math.fsum(covered["probability"]) / math.fsum(table["probability"])
         return {
             "name": self.case.name,
             "scenarios": len(table),
             **{status: int((table["status"] == status).sum()) for status in STATUSES},
             "reused": self._reused,
-            "no_shortage": covered,
-            "no_shortage_share": covered / len(table),
-            "cost": spread | {"mean": float(cost.mean())} if len(cost) else None,
+            "no_shortage": len(covered),
+            "no_shortage_share": round(share, 15),
+            "cost": spread,
             **self._options,
         }
 
@@ -135,7 +143,7 @@ def solve_scenarios(
     return study
 
 
-def _validate(case: Case, workers: int | None, scheduler: str | None) -> None:
+def require_scenarios(case: Case) -> None:
     if not isinstance(case, Case):
         raise TypeError(f"expected a Case, not {type(case).__name__}; load one with read_case")
     if not case.scenario_names:
@@ -143,6 +151,10 @@ def _validate(case: Case, workers: int | None, scheduler: str | None) -> None:
             "the case has no scenarios; add a scenarios.csv to it, or sample some "
             "(--samples N, or sample_scenarios in Python)"
         )
+
+
+def _validate(case: Case, workers: int | None, scheduler: str | None) -> None:
+    require_scenarios(case)
     if workers is not None and (not isinstance(workers, numbers.Integral) or workers < 0):
         raise ValueError(f"workers must be a whole number of at least 0, not {workers!r}")
     if workers is not None and scheduler is not None:
@@ -226,9 +238,3 @@ class _Work:
                 REPORT: scenarios_page(case, table, summary, share, FORESIGHT),
             }
             write_study(self._out, _STUDY, summary, files)
-
-
-def percent(share: float) -> str:
-    """A share in percent, which reads 0 or 100 only if it is."""
-    shown = min(max(100 * share, 0.1), 99.9) if 0 < share < 1 else 100 * share
-    return f"{round(shown, 1):g}"
