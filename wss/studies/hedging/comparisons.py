@@ -17,7 +17,7 @@ from wss.solvers.highs import Highs
 from wss.solvers.tracker import Tracker
 from wss.studies.hedging.aim import TAIL, Aim, aim_of, pursue
 
-_CELLS_AT_ONCE = 20_000
+_CELLS_AT_ONCE, _LEAST_EVALUATIONS = 20_000, 100
 # Stores take up a difference in these, so the same flows can be run in every scenario.
 _NATURAL = {"inflow", "recharge", "evaporation"}
 NO_TIME = "the time ran out"
@@ -65,7 +65,8 @@ def with_foresight(
             return Rival(reason=NO_TIME)
         group = np.arange(first, min(first + size, count))
         own, share = Aim(tree.apart(group)), 1 if linear else len(group) / (count - first)
-        tracker = tracker_for(own, budget, share, max(evaluations * len(group) / count, 100))
+        effort = max(evaluations * len(group) / count, min(evaluations, _LEAST_EVALUATIONS))
+        tracker = tracker_for(own, budget, share, effort)
         pursue(tracker, own, seed, [_on(hedged, tree.paths[group].T.ravel())])
         searched |= tracker.seconds_left > 0 or tracker.found_by != "start"
         assert tracker.best is not None

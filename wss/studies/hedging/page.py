@@ -60,7 +60,8 @@ def plot_tree(drawn: Drawn, outcomes: pd.DataFrame, builds: pd.DataFrame | None)
         shift = 0.012 * k * tree.paths.shape[1]
         marks = ax.plot(x[at] + shift, y[at], look, color=style.INK, mfc="white", markersize=6)
         entries.append((marks[0], name))
-    title = Timeline(tree.case).mark(ax) if not Timeline(tree.case).dated else "Period (number)"
+    timeline = Timeline(tree.case)
+    title = "Periods after the first" if timeline.dated else timeline.mark(ax)
     ax.set(ylim=(count - 0.3, -0.7), yticks=[], xlim=(-0.7, x.max() + 0.1))
     for row, level in zip(outcomes.itertuples(), place, strict=True) if named else ():
         text = f"{style.label(row.scenario, 18)}  ({percent(row.probability)} %)  {row.cost:,.5g}"
@@ -82,6 +83,8 @@ def plot_fan(tree: Tree, values: Floats, title: str) -> Figure:
         band = ax.fill_between(x, ends[low], ends[high], color=style.BLUE, alpha=alpha, linewidth=0)
         entries.append((band, name))
     style.legend(ax, [*entries, (ax.plot(x, mean, color=style.INK, linewidth=1.6)[0], "Mean")])
+    if not values.any():
+        ax.set_ylim(-0.03, 1)
     style.plain_ticks(ax.yaxis)
     return style.finish(ax, line.mark(ax), title)
 
@@ -92,6 +95,7 @@ def plot_water_values(case: Case, table: pd.DataFrame) -> Figure:
     for (name, values), colour, marker in zip(stores, style.PALETTE, style.MARKERS, strict=False):
         means = line.mean(np.append(values, np.nan))
         entries.append((ax.plot(line.middles, means, marker=marker, color=colour, ms=4)[0], name))
+    ax.axhline(0, color=style.GREY, linewidth=0.8)
     style.legend(ax, entries)
     style.plain_ticks(ax.yaxis)
     return style.finish(ax, line.mark(ax), f"Value of water ({case.price_unit})")
@@ -102,7 +106,7 @@ def plot_risks(case: Case, curve: pd.DataFrame) -> Figure:
     ax.plot(curve["mean"], curve["tail"], "o-", color=style.BLUE, markersize=5)
     points = curve.groupby([curve[c].map("{:.6g}".format) for c in ("mean", "tail")], sort=False)
     for _, rows in points:
-        text, at = ", ".join(f"{risk:g}" for risk in rows["risk"]), rows.iloc[0]
+        text, at = "–".join(f"{r:g}" for r in rows["risk"].iloc[[0, -1]].unique()), rows.iloc[0]
         look: Any = {"textcoords": "offset points", "size": style.FONT_SIZE, "color": style.MUTED}
         ax.annotate(text, (at["mean"], at["tail"]), (6, 6), **look)
     ax.margins(0.15)

@@ -91,8 +91,8 @@ class Hedge:
 
     def _named(self, table: pd.DataFrame, steps: Indices) -> pd.DataFrame:
         """Say for rows of these steps how likely each is, and the first scenario that has it."""
-        tree, first = self._tree, np.zeros(len(self._tree), dtype=np.intp)
-        first[tree.paths[::-1]] = np.arange(len(tree.paths))[::-1, None]
+        tree = self._tree
+        first = np.unique(tree.paths, return_index=True)[1] // tree.paths.shape[1]
         names = np.array(self.case.scenario_names, dtype=object)[first[steps]]
         return table.assign(scenario=names, probability=tree.probability[steps])
 

@@ -17,6 +17,7 @@ from wss.options import validate_options
 from wss.plan import Improvement, Run
 from wss.solvers.budget import Budget
 from wss.solvers.cycles import cancel_cycles
+from wss.solvers.programme import drop_specks
 from wss.solvers.tracker import Tracker, supervised
 from wss.solving import run_method
 from wss.studies.hedging.aim import MOST_RISK, Aim, aim_of, pursue
@@ -129,6 +130,7 @@ def _search(
     stopped = "optimal" if tracker.optimal else tracker.limit_reached()
     stopped = stopped or ("converged" if tracker.converged else "completed")
     cancel_cycles(tracker)
+    drop_specks(tracker)
     second = tracker.record(method, seed, run.variables, stopped)
     return tracker, replace(
         second, evaluations=run.evaluations + second.evaluations, seconds=budget.seconds
