@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from wss.analysis.proving import Proof, prove
     from wss.bundled import example_path
     from wss.case import Case, CaseError
+    from wss.exchange import export_model, import_case
     from wss.files import read_case, write_case
     from wss.model.pyomo import build_model
     from wss.paper.matrices import dilution_matrix, flow_vectors, graph_matrix
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from wss.results import read_plan, write_results
     from wss.solving import solve
     from wss.studies.hedging import Hedge, hedge
+    from wss.studies.operating import Operation, operate
     from wss.studies.sampling import sample_scenarios
     from wss.studies.scenarios import ScenarioStudy, solve_scenarios
     from wss.studies.tradeoffs import Tradeoff, tradeoff
@@ -34,6 +36,7 @@ _MODULES = {
     "case": ("Case", "CaseError"),
     "analysis.checking": ("Check", "check"),
     "analysis.diagnosis.explanation": ("Explanation", "explain"),
+    "exchange": ("export_model", "import_case"),
     "files": ("read_case", "write_case"),
     "paper.matrices": ("dilution_matrix", "flow_vectors", "graph_matrix"),
     "model.pyomo": ("build_model",),
@@ -43,6 +46,7 @@ _MODULES = {
     "analysis.proving": ("Proof", "prove"),
     "report": ("write_report",),
     "results": ("read_plan", "write_results"),
+    "studies.operating": ("Operation", "operate"),
     "solving": ("solve",),
     "studies.hedging": ("Hedge", "hedge"),
     "studies.sampling": ("sample_scenarios",),
