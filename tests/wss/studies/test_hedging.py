@@ -141,6 +141,37 @@ def test_it_names_the_scenario_in_which_the_means_plan_fails():
     assert "The plan for the mean scenario fails in" in found.notes[-1]
 
 
+def test_the_means_plan_is_followed_where_water_is_blended():
+    case = wss.Case(
+        sources=[
+            {"id": "plant", "salinity": 0, "flow_max": 0},
+            {"id": "well", "salinity": 400, "flow_max": 900},
+        ],
+        junctions=[{"id": "tank"}],
+        zones=[
+            {"id": "town", "demand": 100, "shortage_cost": 10, "salinity_max": 200},
+            {"id": "farm", "demand": 0, "salinity_max": 300},
+        ],
+        pipes=[
+            {"id": f"{start}-{end}", "from": start, "to": end}
+            for start, end in [("plant", "tank"), ("well", "tank"), ("tank", "farm")]
+            + [("tank", "town"), ("well", "town")]
+        ],
+        projects=[
+            {"id": "train", "of": "plant", "size": 1, "capital_cost": 3}
+            | {"units_max": 999, "whole": "no"}
+        ],
+        periods=[{"year": 1, "season": "all"}],
+        scenarios=[
+            {"scenario": f"s{demand}", "year": 1, "season": "all", "town.demand": demand}
+            for demand in (100, 300)
+        ],
+    )
+    # 100 units for the mean demand leave 100 short half the time; the hedge builds 150.
+    summary = wss.hedge(case, evaluations=60).summary
+    assert (summary["cost"], summary["hedging"]["aim"]) == pytest.approx((450, 800))
+
+
 def test_a_fan_is_said_to_have_foresight():
     found = wss.hedge(lake([(0, 0, 0), (1, 100, 100)]))
     assert "foresight after all" in found.summary["warnings"][0]

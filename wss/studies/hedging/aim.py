@@ -24,7 +24,7 @@ from wss.solvers.tracker import Tracker
 TAIL = 0.1
 # The mean keeps a trace of weight, or the cheaper scenarios could waste money.
 MOST_RISK = 1 - 1e-6
-# In typical volumes or units: held decisions have this room for rounding.
+# In typical volumes: held flows have this room, since blends meet their limits only so nearly.
 _PLAY = 1e-7
 _MOST_ROUNDS, _GAIN, _SEARCH_SHARE = 40, 1e-6, 0.8
 
@@ -81,7 +81,7 @@ class Aim(Evaluator):
             index, offset, factor, _ = program.measures[name]
             known = (index >= 0) & ~np.isnan(held[name])
             index, value = index[known], ((held[name] - offset) / factor)[known]
-            play = _PLAY * ~columns.integer[index] * (value > 0) * bool(len(program.products))
+            play = _PLAY * (value > 0) * (name != "units" and len(program.products) > 0)
             # Bounds that cross tell HiGHS that a scenario does not allow the decision.
             low, high = columns.low[index], columns.high[index]
             value = np.where(np.isclose(value, near := value.clip(low, high), 1e-9), near, value)
