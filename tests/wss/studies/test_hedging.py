@@ -154,8 +154,8 @@ def test_the_means_plan_is_followed_where_water_is_blended():
         ],
         pipes=[
             {"id": f"{start}-{end}", "from": start, "to": end}
-            for start, end in [("plant", "tank"), ("well", "tank"), ("tank", "farm")]
-            + [("tank", "town"), ("well", "town")]
+            for start, ends in (("plant", "tank"), ("well", "tank town"), ("tank", "farm town"))
+            for end in ends.split()
         ],
         projects=[
             {"id": "train", "of": "plant", "size": 1, "capital_cost": 3}
