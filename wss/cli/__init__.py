@@ -14,6 +14,7 @@ from wss.cli import (
     describe,
     example,
     exchange,
+    hedge,
     new,
     operate,
     prices,
@@ -80,6 +81,7 @@ for _command in (
     simulate.simulate,
     report.report,
     scenarios.scenarios,
+    hedge.hedge,
     tradeoff.tradeoff,
     operate.operate,
 ):
