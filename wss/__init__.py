@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from wss.report import write_report
     from wss.results import read_plan, write_results
     from wss.solving import solve
+    from wss.studies.appraisal import appraise
     from wss.studies.hedging import Hedge, hedge
     from wss.studies.operating import Operation, operate
     from wss.studies.sampling import sample_scenarios
@@ -48,6 +49,7 @@ _MODULES = {
     "results": ("read_plan", "write_results"),
     "studies.operating": ("Operation", "operate"),
     "solving": ("solve",),
+    "studies.appraisal": ("appraise",),
     "studies.hedging": ("Hedge", "hedge"),
     "studies.sampling": ("sample_scenarios",),
     "studies.scenarios": ("ScenarioStudy", "solve_scenarios"),

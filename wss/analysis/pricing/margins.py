@@ -92,20 +92,25 @@ class Margins:
             return self._all_at_once(matrix, cost, (low, high), sparse.csc_array(questions))
         open_, work = 1.0 * (questions != 0).sum(axis=0), 0.0
         for rows, own in _independent_parts(matrix, asked):
+            part, work = sparse.csc_array(questions[rows]), work + matrix.shape[0] / 10
+            wanted = np.flatnonzero(np.diff(part.indptr))
+            if work > _MOST_WORK:
+                break
+            needed = (len(wanted) + 1) * (_WORK_OF_A_QUESTION + len(rows) + len(own) / 2)
+            if work + needed > _MOST_WORK:
+                continue
             # With reduced costs as the objective, no rounding can make the program unbounded.
             highs, zero = Highs(self._budget, _OPTIONS | {"presolve": "off"}), np.zeros(len(rows))
             highs.solve(
                 cost[own], (low[own], high[own]), matrix[rows][:, own].tocsc(), (zero, zero)
             )
-            part, work = sparse.csc_array(questions[rows]), work + matrix.shape[0] / 10
-            for question in np.flatnonzero(np.diff(part.indptr)):
-                if (work := work + _WORK_OF_A_QUESTION + len(rows)) > _MOST_WORK:
-                    return np.where(open_ > 0, np.nan, surcharges)
+            work += needed
+            for question in wanted:
                 entries = slice(*part.indptr[question : question + 2])
                 values = part.indices[entries], part.data[entries]
                 surcharges[question] += _cost_of(highs, *values) if len(own) else np.inf
                 open_[question] -= len(values[0])
-        return surcharges
+        return np.where((open_ > 0) & np.isfinite(surcharges), np.nan, surcharges)
 
     def _all_at_once(self, matrix: Any, cost: Floats, bounds: Any, questions: Any) -> Floats:
         """In a network, one set of duals is the dearest at every node, so one LP finds them all."""
