@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from dataclasses import replace
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from wss.model.arrays import Floats
+from wss.model.evaluator import Evaluator
 from wss.model.program import Program, Rows
 from wss.model.relaxation import Relaxation, water_only
 from wss.model.translate import decisions_of
-from wss.solvers.highs import QUICK, Highs, Solution
+from wss.solvers.highs import QUICK, Bases, Highs, Solution
 from wss.solvers.ipopt import Ipopt
 from wss.solvers.tracker import OPTIMALITY, Tracker
 
@@ -22,6 +24,8 @@ _MOST_ROUNDS, _ROUNDS_BEFORE_A_SEARCH = 12, 3
 _MOST_BRANCHING = 2e8
 # With no cost to guide it, the simplex method stalls in an LP of more columns than this.
 _MOST_UNPRICED = 100_000
+#: The last LP bases of each solve, from which pricing its plan takes a few steps only.
+BASES: WeakKeyDictionary[Evaluator, Bases] = WeakKeyDictionary()
 
 
 class NoWater(Exception):
@@ -57,6 +61,8 @@ class _Solver:
         if program.size > _MOST_UNPRICED and not (priced or len(program.integers)):
             options["solver"] = "ipm"
         self._highs, self._relaxation = Highs(tracker, options), Relaxation(program)
+        if whole:
+            BASES[tracker.evaluator] = self._highs.bases
 
     def _offer(self, x: Floats) -> bool:
         decisions = decisions_of(self._program, x[: self._program.size], self._tracker.evaluator)

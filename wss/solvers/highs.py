@@ -36,6 +36,8 @@ QUICK = {
 _LONG_LP_COLUMNS = 20_000
 _STATUS = highspy.HighsModelStatus
 Status = Literal["optimal", "infeasible", "unbounded", "stopped", "failed"]
+#: The last basis for each shape of program.
+Bases = dict[tuple[int, int], Any]
 _STATUSES: dict[Any, Status] = {
     _STATUS.kOptimal: "optimal",
     _STATUS.kInfeasible: "infeasible",
@@ -63,8 +65,7 @@ class Highs:
         self.budget, self._highs = budget, highspy.Highs()
         for name, value in (_OPTIONS | (options or {})).items():
             self._highs.setOptionValue(name, value)
-        #: The last basis for each shape of program.
-        self.bases: dict[tuple[int, int], Any] = {}
+        self.bases: Bases = {}
         self._shape, self._watching, self._integer = (0, 0), set[bool](), False
         self._bounds: tuple[Floats, Floats] = np.zeros(0), np.zeros(0)
 
@@ -109,10 +110,6 @@ class Highs:
         self._shape = rows.shape
         self._watch(len(cost))
         return self.again()
-
-    def start_from(self, basis: Any, shape: tuple[int, int]) -> None:
-        """Begin the next program of this shape from a basis that was kept."""
-        self.basis, self._shape = basis, shape
 
     def _watch(self, columns: int) -> None:
         if self._integer not in self._watching and (self._integer or columns > _LONG_LP_COLUMNS):

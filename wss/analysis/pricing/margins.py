@@ -17,7 +17,7 @@ from scipy.sparse.linalg import splu
 
 from wss.model.arrays import Floats, Indices
 from wss.solvers.budget import Budget
-from wss.solvers.highs import Highs
+from wss.solvers.highs import Bases, Highs
 
 _ZERO = 1e-9
 _SMALLEST_BLOCK = 60
@@ -43,12 +43,13 @@ class Margins:
     zero throughout where no small step saves anything.
     """
 
-    def __init__(self, changes: Changes, budget: Budget) -> None:
+    def __init__(self, changes: Changes, budget: Budget, bases: Bases | None = None) -> None:
         self.matrix = matrix = sparse.csc_array(changes.matrix)
         matrix.eliminate_zeros()
         _, cost, low, high, reach = changes
         unit = reach[np.isfinite(reach)].max(initial=0) or 1.0
         self._highs, zero = Highs(budget, _OPTIONS), np.zeros(matrix.shape[0])
+        self._highs.bases = dict(bases or {})
         bounds = np.maximum(low, -reach) / unit, np.minimum(high, reach) / unit
         status = self._highs.solve(cost, bounds, matrix, (zero, zero)).status
         if status == "stopped":

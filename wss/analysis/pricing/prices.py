@@ -25,6 +25,7 @@ from wss.model.network import TOLERANCE
 from wss.model.translate import decisions_of, point_of
 from wss.plan import Plan, outcome_of, plan_of
 from wss.solvers.budget import Budget
+from wss.solvers.exact import BASES
 from wss.solvers.ipopt import Ipopt
 
 # A plan is at a local optimum if its marginal costs agree to this share of a typical price.
@@ -95,7 +96,7 @@ def _priced(plan: Plan, budget: Budget) -> Prices:
     tangent, own_terms = Tangent(outcome, budget), outcome.evaluator.own_terms is not None
     notes = [_LOCAL, *[_HELD] * bool(len(tangent.program.switches)), *[_UNSEEN] * own_terms]
     notes += [_BUILT] * bool(plan.case.ids("projects"))
-    margins = Margins(tangent.changes, budget)
+    margins = Margins(tangent.changes, budget, BASES.get(outcome.evaluator))
     small = tangent.program.size <= _MOST_POLISHED_COLUMNS
     if small and not own_terms and _misfit(tangent, margins) and (near := _polished(plan, budget)):
         tangent = Tangent(outcome_of(near), budget)
