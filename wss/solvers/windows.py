@@ -17,6 +17,8 @@ _STRAYING = 10.0
 # A store may be fuller than the guide has it, by this share of the room that is left.
 _FULLER = 0.5
 _MOST_WIDENINGS = 3
+# A descent that trades a limit for cost early seldom recovers, so each try starts afresh.
+_TRIES = Style(reach=0.3, caution=30), Style(reach=1, caution=1e3), Style(reach=0.1, caution=1e4)
 
 
 class Windows:
@@ -64,7 +66,13 @@ class Windows:
             # The window before is the best guess at this one's blends.
             point[: len(earlier)] = earlier
         point = np.clip(point, window.columns.low, window.columns.high)
-        return moves.descend(point, Style(reach=0.3, caution=10, floor=np.inf))
+        ends = []
+        for style in _TRIES:
+            run = moves.descend if len(window.integers) else moves.descent.run
+            ends.append(run(point, style._replace(floor=np.inf, hurried=True)))
+            if ends[-1].score.feasible:
+                break
+        return min(ends, key=lambda end: end.score)
 
     def _guided(self, window: Program, keep: Mask, ahead: Mask, end: int) -> Program:
         """Let the rows that reach ahead be missed at a price, and give sums their share so far."""
