@@ -5,6 +5,7 @@ python -m benchmarks.scaling [PIPESxPERIODS ...]
 
 from __future__ import annotations
 
+import resource
 import signal
 import sys
 import tempfile
@@ -19,9 +20,7 @@ from benchmarks.networks import random_plan
 from wss.plan import Improvement, outcome_of
 
 SIZES = ("250x4", "1000x4", "4000x4", "250x30", "250x120", "4000x120")
-TIME_LIMIT = 300
-# Above this many flows the model for the local solvers takes many minutes and gigabytes.
-MOST_FLOWS_TO_SOLVE = 100_000
+TIME_LIMIT = 900
 
 
 def _cost_of(call: Callable[[], object]) -> str:
@@ -58,15 +57,14 @@ def measure(size: str) -> str:
         wss.write_case(drawn.case, folder)
         loading = _cost_of(lambda: wss.read_case(folder))
     simulating = _cost_of(lambda: wss.simulate(drawn.case, *decisions).feasible)
-    solving = _first_feasible(drawn.case) if pipes * periods <= MOST_FLOWS_TO_SOLVE else "not run"
-    return f"| {pipes:,} | {periods} | {loading} | {simulating} | {solving} |"
+    solving = _first_feasible(drawn.case)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
+    return f"| {pipes:,} | {periods} | {loading} | {simulating} | {solving} | {peak:.0f} |"
 
 
 if __name__ == "__main__":
-    print(
-        "| pipes | periods | load, s | load, MB | simulate, s | simulate, MB | feasible plan, s |"
-    )
-    print("| ---: " * 7 + "|", flush=True)
+    print("| pipes | periods | load, s | MB | simulate, s | MB | feasible plan, s | MB |")
+    print("| ---: " * 8 + "|", flush=True)
     with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
         for row in pool.map(measure, sys.argv[1:] or SIZES):
             print(row, flush=True)
