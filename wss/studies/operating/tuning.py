@@ -27,6 +27,8 @@ Progress = Callable[[int, float], object]
 # A price is searched over this many powers of ten below the dearest, and nearly evenly under them.
 _DECADES = 1.5
 _DIGITS = 4
+# With so few evaluations for each variable, many small generations go further than a few large.
+_POPULATION = 4
 # Each stage's share of the effort, and how far it first looks from the guide before.
 _STAGES = (0.1, None), (0.3, 0.15), (0.6, 0.1)
 
@@ -163,7 +165,7 @@ class Tuning:
                     max_evaluations=most,
                     seed=self._objective.terms.seed,
                     x0=None if resumed else np.broadcast_to(self._best, shape).ravel(),
-                    options={"spread": spread, "gradient_steps": False},
+                    options={"spread": spread, "population": _POPULATION, "gradient_steps": False},
                     callback=self._tell,
                     checkpoint=path,
                 )

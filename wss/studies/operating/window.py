@@ -13,7 +13,7 @@ from wss.model.program import Columns, Program, Rows
 from wss.model.relaxation import water_only
 from wss.solvers.budget import Budget
 from wss.solvers.descent import Descent, Point, Style
-from wss.solvers.highs import Highs
+from wss.solvers.highs import QUICK, Highs
 from wss.solvers.ipopt import Ipopt
 from wss.solvers.moves import Moves
 from wss.solvers.tracker import NO_PLAN, Score
@@ -23,9 +23,13 @@ from wss.studies.operating.steering import TRIES, Cut
 _MISSING, _A_RANK = 100.0, 4.0
 # A miss that is only foreseen counts for less than one that happens.
 _FORESEEN = 0.5
-_RESTARTS, _MOST_RESTARTS = 4, 40
+_RESTARTS, _MOST_RESTARTS = 2, 40
+# A plan within this share of the best may overtake it once Ipopt has polished it.
+_PROMISING = 2e-3
 _QUICK = Style(reach=0.2, caution=1, settled=1e-4)
 _NEGLIGIBLE = 1e-7
+# For each row and column. From a poor start the simplex method can stall for minutes.
+_MOST_PIVOTS = 10
 
 
 class _Variant:
@@ -58,6 +62,7 @@ class _Variant:
         self.program: Program = program
         self.rows = program.linear.tocsc()
         self.held = slice(cut.free, len(cut.columns))
+        program.columns.width[self.held] = 0
         #: The first solve's basis, from which all later ones start.
         self.basis: Any = None
 
@@ -149,14 +154,19 @@ class Window:
         if self._quick or budget.seconds > budget.seconds_left:
             return best
         # Later windows begin from what this one foresees, so a long first one is worth more.
-        restarts = _RESTARTS * (2 + program.columns.step.max(initial=0) if opening else 1)
+        restarts = _RESTARTS * (2 * program.columns.step.max(initial=0) * opening + 1)
+        ipopt = Ipopt(program, budget)
+
+        def polished(point: Point) -> Point:
+            if not point.score.feasible or best.score.beats(point.score, _PROMISING):
+                return point
+            x, converged = ipopt.solve(point.x, *program.held(point.x), warm=True)
+            return min(point, descent.assess(x), key=_score) if converged else point
+
+        best = polished(best)
         for number in range(min(restarts, _MOST_RESTARTS)):
             move = moves.kick if number % 2 and best.score is not NO_PLAN else moves.restart
-            best = min(best, move(best.x), key=_score)
-        if best.score.feasible:
-            polished = Ipopt(program, budget).solve(best.x, *program.held(best.x), warm=True)
-            if polished.converged:
-                best = min(best, descent.assess(polished.x), key=_score)
+            best = min(best, polished(move(best.x)), key=_score)
         return best
 
 
@@ -165,7 +175,8 @@ class _Yielding(Descent):
 
     def __init__(self, variant: _Variant, budget: Budget, rng: np.random.Generator) -> None:
         super().__init__(variant.program, budget, rng)
-        self._variant = variant
+        self._variant, pivots = variant, _MOST_PIVOTS * sum(variant.rows.shape)
+        self.highs = Highs(budget, QUICK | {"simplex_iteration_limit": pivots})
 
     def settled(self, x: Floats) -> tuple[Floats, Floats]:
         (x, water), loose = super().settled(x), self._variant.loose
