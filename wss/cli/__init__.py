@@ -12,6 +12,7 @@ from wss.cli import (
     check,
     describe,
     example,
+    hedge,
     new,
     operate,
     prices,
@@ -76,6 +77,7 @@ for _command in (
     simulate.simulate,
     report.report,
     scenarios.scenarios,
+    hedge.hedge,
     tradeoff.tradeoff,
     operate.operate,
 ):
