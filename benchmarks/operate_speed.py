@@ -4,7 +4,7 @@
 
 The case may have sources, reservoirs, junctions, zones with a shortage cost, and pipes. Times are
 processor microseconds for one period of one scenario, the least of three runs. Pywr gets the
-quicker of its two solvers. A step's time is that of a run under one guide after a run under another.
+quicker of its two solvers. A step is timed under one guide after a run under another.
 """
 
 import sys

@@ -1,6 +1,5 @@
 """`wss operate`."""
 
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from wss.cli import common, display
-from wss.cli.scenarios import INTERRUPTED
+from wss.cli.scenarios import INTERRUPTED, DemandOption, RechargeOption, load_sampled
 
 if TYPE_CHECKING:
     from wss.case import Case
@@ -35,12 +34,8 @@ def operate(
     samples: Annotated[
         int | None, _option("N", "Live through N sampled futures; tune on N others.")
     ] = None,
-    recharge_cv: Annotated[
-        float | None, _option("X", "Samples' yearly variation of recharge and inflow (0.3).")
-    ] = None,
-    demand_cv: Annotated[
-        float | None, _option("X", "Samples' yearly variation of demand (0.05).")
-    ] = None,
+    recharge_cv: RechargeOption = None,
+    demand_cv: DemandOption = None,
     seed: Annotated[int, typer.Option(metavar="N", help="Seeds the samples and the search.")] = 0,
     workers: Annotated[
         int | None, _option("N", "Local processes (one for each processor).")
@@ -53,20 +48,21 @@ def operate(
 ) -> None:
     """Live through each scenario without foresight, and tune the stores' rule curves."""
     import wss
+    from wss.cli.outputs import Clock
     from wss.options import validate_options
     from wss.studies.operating.operation import EVALUATIONS
 
     validate_options("hybrid", seed, evaluations, time_limit)
-    given = {"recharge_cv": recharge_cv, "demand_cv": demand_cv}
-    variation = {name: value for name, value in given.items() if value is not None}
-    if variation and samples is None:
-        raise ValueError("--recharge-cv and --demand-cv shape the samples; add --samples N")
-    loaded, training = common.load_case(case), None
-    if samples is not None:
-        training = _further_samples(loaded, samples, seed, variation) if tune else None
-        loaded = wss.sample_scenarios(loaded, samples, seed=seed, **variation)
+    doubled = tune and samples is not None and samples > 0
+    drawn = samples and samples * (2 if doubled else 1)
+    loaded, training = load_sampled(case, drawn, seed, recharge_cv, demand_cv), None
+    if doubled:
+        # The first half is reported, so that those futures are the same with any guide.
+        table = loaded.table("scenarios")
+        halves = table[: len(table) // 2], table[len(table) // 2 :]
+        loaded, training = (loaded.replace(scenarios=half) for half in halves)
     if time_limit is not None:
-        time_limit = max(time_limit - (time.monotonic() - common.STARTED), time_limit / 10)
+        time_limit = Clock(loaded, time_limit).for_search()
     try:
         with _progress_bar((evaluations or EVALUATIONS) if tune else None, loaded) as progress:
             result = wss.operate(
@@ -93,15 +89,6 @@ def operate(
     common.say(f"Results are in {out}; open {out / 'report.html'}")
     if len(result.failures):
         raise typer.Exit(common.INFEASIBLE)
-
-
-def _further_samples(case: "Case", samples: int, seed: int, variation: dict[str, Any]) -> "Case":
-    """The samples after the reported ones, so that those are the same with any guide."""
-    import wss
-
-    table = wss.sample_scenarios(case, samples, seed=seed, **variation).table("scenarios")
-    more = wss.sample_scenarios(case, 2 * samples, seed=seed, **variation).table("scenarios")
-    return case.replace(scenarios=more[len(table) :])
 
 
 @contextmanager

@@ -9,9 +9,9 @@ import pandas as pd
 
 from wss.case import Case
 from wss.model.arrays import Floats
-from wss.model.network import TOLERANCE
 from wss.plan import Plan, outcome_of
 from wss.plots.text import column
+from wss.studies.measures import shortages
 from wss.studies.operating.living import missed_water
 
 NO_GUIDE, GUIDE, FORESIGHT = "no guide", "guide", "foresight"
@@ -28,15 +28,9 @@ _TITLES = {
 }
 
 
-def shortages(plans: Sequence[Plan]) -> tuple[Floats, Floats]:
-    """(plans, periods): the zones' shortage without the solvers' specks, and their demand."""
-    found = []
-    for outcome in map(outcome_of, plans):
-        net, zones = outcome.network, outcome.network.span("zones")
-        short, demand = outcome.node_column("shortage")[zones], net.demand[zones]
-        short = short * (short > np.maximum(TOLERANCE * demand, net.speck))
-        found.append((short.sum(axis=0), demand.sum(axis=0)))
-    return np.array(found)[:, 0], np.array(found)[:, 1]
+def shortage_by_period(plans: Sequence[Plan]) -> Floats:
+    """(plans, periods), over all zones."""
+    return np.array([shortages(outcome_of(plan)).sum(axis=0) for plan in plans])
 
 
 def figures(plans: Sequence[Plan], chance: Floats, failure_cost: float) -> dict[str, float]:
@@ -44,7 +38,8 @@ def figures(plans: Sequence[Plan], chance: Floats, failure_cost: float) -> dict[
 
     A spell is a run of periods with any shortage. Depth is the share of a period's demand unmet.
     """
-    short, demand = shortages(plans)
+    short = shortage_by_period(plans)
+    demand = np.array([outcome_of(plan).network.demand.sum(axis=0) for plan in plans])
     lacking, depth = short > 0, short / np.where(demand > 0, demand, 1)
     edges = np.diff(lacking.astype(int), axis=1, prepend=0, append=0)
     lengths = np.flatnonzero(edges < 0) - np.flatnonzero(edges > 0)

@@ -17,7 +17,7 @@ from wss.case.sheet import Sheet, as_sheet
 from wss.files import encoding
 from wss.files.decimals import settle_decimals
 from wss.files.delimited import split_rows
-from wss.files.grid import FileError, Limits, find_sheet
+from wss.files.grid import PLAN_LIMITS, FileError, find_sheet
 from wss.files.reading import PathLike
 from wss.model.arrays import Floats, Indices
 
@@ -87,7 +87,7 @@ def _sheet(case: Case, path: Path, problems: Problems) -> Sheet:
         if (text := encoding.decode_unicode(data := path.read_bytes())) is None:
             pages = encoding.code_pages([data], [*stores_of(case), *seasons_of(case)])
             text = encoding.decode_legacy(data, pages[0])
-        rows, separator = split_rows(text, _TABLE, Limits())
+        rows, separator = split_rows(text, _TABLE, PLAN_LIMITS)
         sheet = find_sheet(path.name, rows, _TABLE, problems)
     except FileError as error:
         problems.append(error.at(path.name))

@@ -18,7 +18,6 @@ from wss.case import Case
 from wss.case.plan_rows import started_units
 from wss.case.problems import Problems
 from wss.case.sheet import as_sheet
-from wss.files import table_bytes
 from wss.files.reading import PathLike
 from wss.model.evaluator import Evaluator
 from wss.model.state import Decisions
@@ -26,25 +25,23 @@ from wss.options import validate_options
 from wss.plan import Plan, plan_of
 from wss.results import read_plan
 from wss.solvers.tracker import OPTIMALITY
-from wss.studies.folder import REPORT
 from wss.studies.futures import (
     Future,
-    check_futures_folder,
     future_of,
     futures_summary,
     futures_table,
-    write_futures,
 )
 from wss.studies.operating.comparison import FORESIGHT, GUIDE, NO_GUIDE, figures
 from wss.studies.operating.foresight import foresee
 from wss.studies.operating.guide import Guide, read_guide, stores_of
 from wss.studies.operating.living import Life, Terms, dearest_water, futures_of, gather
 from wss.studies.operating.outlook import batches
+from wss.studies.operating.output import check_output, write_operation
 from wss.studies.operating.tuning import Objective, Progress, Tuning
 from wss.studies.runners import Runner, open_runner
 
 EVALUATIONS = 1000
-_STUDY, _GUIDE, _CHECKPOINTS = "operate", "guide.csv", "checkpoints"
+_CHECKPOINTS = "checkpoints"
 # A failure costs this many times the dearest water, so that it never pays.
 _FAILURE = 2.0
 # Of a time limit: the most for the plans with foresight, and the least kept back from tuning.
@@ -169,7 +166,7 @@ def operate(
     a_year = max(Counter(year for year, _ in case.periods).values())
     look_ahead = min(int(look_ahead or a_year), len(case.periods))
     steer = None if guide is None else read_guide(case, guide)
-    folder = None if out is None else check_futures_folder(case, out, _STUDY)
+    folder = None if out is None else check_output(case, out, guide)
     dearest = dearest_water(case)
     failure_cost = _FAILURE * dearest if failure_cost is None else float(failure_cost)
     dearest = max(_FAILURE * dearest, failure_cost, steer.price.max(initial=0) if steer else 0)
@@ -207,7 +204,7 @@ def operate(
     result.guide = None if steer is None else steer.table(case)
     result.notes = _notes(result, compare)
     if folder is not None:
-        _write(result, folder, {"seed": int(seed), "seconds": time.time() - began})
+        write_operation(result, folder, guide, {"seed": int(seed), "seconds": time.time() - began})
     return result
 
 
@@ -296,15 +293,3 @@ def _notes(result: Operation, compare: bool) -> list[str]:
     if compare and (missing := [way for way in (NO_GUIDE, FORESIGHT) if way not in result.ways]):
         notes.append(f"The time limit left out the plans with {' and with '.join(missing)}.")
     return notes
-
-
-def _write(result: Operation, folder: PathLike, run: dict[str, Any]) -> None:
-    from wss.studies.operating.page import operation_page
-
-    futures = [future_of(name, result.chances[name], plan) for name, plan in result.plans.items()]
-    tables = {"comparison.csv": result.comparison.reset_index(), "failures.csv": result.failures}
-    if result.guide is not None:
-        tables[_GUIDE] = result.guide
-    files = {name: table_bytes(table) for name, table in tables.items()}
-    files[REPORT] = operation_page(result)
-    write_futures(result.case, folder, _STUDY, futures, result.summary | run, files)

@@ -87,7 +87,7 @@ class Outlook(Steps):
         self.lived: Indices = number[lived]
         #: For each period, (windows, their steps).
         self.windows: list[Indices] = [number[list(each.values())] for each in windows]
-        probability = np.ones(len(steps))
+        probability: Floats = np.ones(len(steps))
         if chance is not None:
             probability = np.bincount(self.lived.ravel(), chance.repeat(count), len(steps))
         super().__init__(case, periods, number[parents], probability)

@@ -87,7 +87,7 @@ def operation_page(result: Operation) -> bytes:
     case, chance = result.case, np.array(list(result.chances.values()))
     ways = {way: result.ways[way] for way in result.comparison.index}
     costs = {way: np.array([plan.cost for plan in plans]) for way, plans in ways.items()}
-    short = {way: comparison.shortages(plans)[0] for way, plans in ways.items()}
+    short = {way: comparison.shortage_by_period(plans) for way, plans in ways.items()}
     curves = []
     with default_style():
         charts = {

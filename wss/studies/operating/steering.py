@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -230,7 +230,5 @@ class Steering:
         lack = np.flatnonzero(self._cell[free] >= 0)
         weight = self.price_unit * self.steps.discount[columns.step[lack]] / now
         columns.step = self.steps.period[columns.step] - self.steps.period[windows[0, 0]]
-        parts = {"products": terms, "powers": powers, "pairs": pairs, "carriers": pairs[:0]}
-        program = replace(whole, columns=columns, rows=kept, linear=linear, measures={}, **parts)
-        program.offset = 0.0
+        program = Program(columns, kept, linear, terms, powers, pairs, cost_unit=whole.cost_unit)
         return Cut(program, bounds, numbers, len(free), (lack, self._cell[free[lack]], weight))
