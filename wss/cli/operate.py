@@ -62,7 +62,8 @@ def operate(
         halves = table[: len(table) // 2], table[len(table) // 2 :]
         loaded, training = (loaded.replace(scenarios=half) for half in halves)
     if time_limit is not None:
-        time_limit = Clock(loaded, time_limit).for_search()
+        clock = Clock(loaded, time_limit)
+        time_limit = max(clock.for_search(), clock.for_analysis())
     try:
         with _progress_bar((evaluations or EVALUATIONS) if tune else None, loaded) as progress:
             result = wss.operate(

@@ -7,6 +7,7 @@ import math
 import pickle
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property, lru_cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -42,7 +43,7 @@ class Objective:
     def __init__(self, case: Case, terms: Terms, failure_cost: float) -> None:
         self.case, self.terms, self.failure_cost = case, terms, failure_cost
         self._low, self._high = storage_range(case)
-        self.shape = (2, *self._low.shape)
+        self.shape, self._ready = (2, *self._low.shape), False
 
     def guide(self, point: Floats) -> Guide:
         """It is rounded to the digits that an operator would write."""
@@ -62,11 +63,11 @@ class Objective:
         return lives
 
     def __call__(self, point: Floats, deadline: float = math.inf) -> float:
-        if "_lives" not in vars(self):
+        if not self._ready:
             # Every later guide starts from this one's plans, in whichever process it is tried.
             for life, _ in self._lives:
                 life.decide(self.guide(np.full(self.shape, 0.5)), deadline)
-        guide = self.guide(point)
+        guide, self._ready = self.guide(point), True
         return sum(
             a.cost(life.decide(guide, deadline), self.failure_cost) for life, a in self._lives
         )
@@ -133,19 +134,18 @@ class Tuning:
 
     def search(self, evaluations: int, deadline: float) -> Tuned:
         began, shape = time.time(), self._objective.shape
+        none, plain = np.zeros((2, 1, 1)), math.inf
         try:
+            with suppress(TimeoutError):
+                [plain] = self._costs(none.shape, deadline, none[None])
             for stage, (each, share, spread) in enumerate(stages(shape)):
                 most = math.ceil(share * evaluations) - self._spent
                 self._stage(stage, each, spread, most, began + share * (deadline - began))
-            # A store's price may only ever have done harm.
-            [plain] = self._costs((2, 1, 1), deadline, np.zeros((1, 2)))
-            if plain <= self._cost:
-                self._best, self._cost = np.zeros((2, 1, 1)), plain
-        except TimeoutError:
-            pass
         finally:
             _objective.cache_clear()
-        return Tuned(self._objective.guide(self._best), self._cost, self._spent)
+        # Every guide that was tried may have done harm.
+        best, cost = (none, plain) if plain <= self._cost else (self._best, self._cost)
+        return Tuned(self._objective.guide(best), cost, self._spent)
 
     def _stage(
         self, stage: int, shape: tuple[int, ...], spread: float | None, most: int, deadline: float
