@@ -111,12 +111,16 @@ class Life:
 
     def decide(self, guide: Guide, deadline: float = math.inf) -> Decisions:
         """What is done, by (owners, futures, periods). `deadline` is a `time.time()`."""
-        steering = self._steering
-        self._budget.time_limit = self._budget.seconds + deadline - time.time()
+        steering, began = self._steering, time.time()
+        self._budget.time_limit = self._budget.seconds + deadline - began
         x, prices = steering.given.copy(), guide.price.ravel()
         x[steering.targets] = guide.target.ravel()
-        for window in self._windows:
-            window.solve(x, prices, opening=window is self._windows[0])
+        for number, window in enumerate(self._windows):
+            # At this pace, the windows would take over half of the time.
+            behind = time.time() - began > (deadline - began) / 2 * (number + 1) / len(
+                self._windows
+            )
+            window.solve(x, prices, opening=not number, hurried=behind)
             if self._budget.spent:
                 raise TimeoutError
         found = decisions_of(steering.program, x, steering.evaluator)

@@ -42,6 +42,8 @@ from wss.studies.runners import Runner, open_runner
 
 EVALUATIONS = 1000
 _CHECKPOINTS = "checkpoints"
+# Pipes times the windows' steps. With fewer, sending a job to a worker takes longer than the job.
+_FEW_CELLS = 1000
 # A failure costs this many times the dearest water, so that it never pays.
 _FAILURE = 2.0
 # Of a time limit: the most for the plans with foresight, and the least kept back from tuning.
@@ -176,6 +178,10 @@ def operate(
     result = Operation(
         case, look_ahead, failure_cost, dict(zip(names, chance.tolist(), strict=True))
     )
+
+    cells = len(case.ids("pipes")) * len(case.periods) * look_ahead * len(futures)
+    if workers is None and scheduler is None and cells < _FEW_CELLS and not case.has_quality:
+        workers = 0
 
     with threadpool_limits(1), open_runner(workers, scheduler) as run:
         live = partial(_live, run, case, futures, terms, began + limit)

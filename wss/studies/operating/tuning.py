@@ -8,7 +8,7 @@ import pickle
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cached_property, lru_cache, partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -43,7 +43,10 @@ class Objective:
     def __init__(self, case: Case, terms: Terms, failure_cost: float) -> None:
         self.case, self.terms, self.failure_cost = case, terms, failure_cost
         self._low, self._high = storage_range(case)
-        self.shape, self._ready = (2, *self._low.shape), False
+        self.shape = (2, *self._low.shape)
+        _, self.futures, self._chance = futures_of(case)
+        self.batches = batches(case, self.futures, terms.look_ahead)
+        self._lives: dict[int, tuple[Life, Assessor]] = {}
 
     def guide(self, point: Floats) -> Guide:
         """It is rounded to the digits that an operator would write."""
@@ -52,25 +55,22 @@ class Objective:
         price = self.terms.dearest * (10 ** (_DECADES * dearness) - 1) / (10**_DECADES - 1)
         return Guide(_rounded(self._low + share * span, span), _rounded(price, price))
 
-    @cached_property
-    def _lives(self) -> list[tuple[Life, Assessor]]:
-        _, futures, chance = futures_of(self.case)
-        lives = []
-        for batch in batches(self.case, futures, self.terms.look_ahead):
-            some = [futures[number] for number in batch]
+    def _life(self, batch: int, deadline: float) -> tuple[Life, Assessor]:
+        if batch not in self._lives:
+            some = [self.futures[number] for number in self.batches[batch]]
             life = Life(self.case, some, self.terms, quick=True)
-            lives.append((life, Assessor(self.case, some, chance[batch])))
-        return lives
-
-    def __call__(self, point: Floats, deadline: float = math.inf) -> float:
-        if not self._ready:
             # Every later guide starts from this one's plans, in whichever process it is tried.
-            for life, _ in self._lives:
-                life.decide(self.guide(np.full(self.shape, 0.5)), deadline)
-        guide, self._ready = self.guide(point), True
-        return sum(
-            a.cost(life.decide(guide, deadline), self.failure_cost) for life, a in self._lives
-        )
+            life.decide(self.guide(np.full(self.shape, 0.5)), deadline)
+            self._lives[batch] = life, Assessor(self.case, some, self._chance[self.batches[batch]])
+        return self._lives[batch]
+
+    def part(self, point: Floats, batch: int, deadline: float = math.inf) -> float:
+        """What one batch of the futures adds to the cost."""
+        life, assessor = self._life(batch, deadline)
+        return assessor.cost(life.decide(self.guide(point), deadline), self.failure_cost)
+
+    def __call__(self, point: Floats) -> float:
+        return sum(self.part(point, batch) for batch in range(len(self.batches)))
 
 
 def _rounded(values: Floats, sizes: Floats) -> Floats:
@@ -84,8 +84,8 @@ def _objective(pickled: bytes) -> Objective:
     return Objective(*pickle.loads(pickled))
 
 
-def _cost(pickled: bytes, point: Floats, deadline: float) -> float:
-    return _objective(pickled)(point, deadline)
+def _cost(pickled: bytes, point: Floats, batch: int, deadline: float) -> float:
+    return _objective(pickled).part(point, batch, deadline)
 
 
 class Tuned(NamedTuple):
@@ -113,7 +113,7 @@ class Tuning:
         self._objective, self._run, self._progress = objective, run, progress
         self._pickled = pickle.dumps((objective.case, objective.terms, objective.failure_cost))
         options = {"terms": repr(objective.terms), "failure_cost": objective.failure_cost}
-        inputs = [saved.fingerprint(future, options) for future in futures_of(objective.case)[1]]
+        inputs = [saved.fingerprint(future, options) for future in objective.futures]
         inputs += [saved.fingerprint(objective.case, options), repr(objective.case.probabilities)]
         self._folder, self._key = folder, hashlib.sha256("".join(inputs).encode()).hexdigest()[:12]
         self._best, self._cost, self._spent = np.full((2, 1, 1), 0.5), math.inf, 0
@@ -125,8 +125,12 @@ class Tuning:
         return self._folder / f"{self._key}-{stage + 1}.npz"
 
     def _costs(self, shape: tuple[int, ...], deadline: float, points: Floats) -> list[float]:
-        jobs = [partial(_cost, self._pickled, point.reshape(shape), deadline) for point in points]
-        return gather(self._run, jobs)
+        jobs = [
+            partial(_cost, self._pickled, point.reshape(shape), batch, deadline)
+            for point in points
+            for batch in range(len(self._objective.batches))
+        ]
+        return np.reshape(gather(self._run, jobs), (len(points), -1)).sum(axis=1).tolist()
 
     def _tell(self, result: Any) -> None:
         if self._progress is not None:

@@ -81,12 +81,12 @@ class Window:
         self._variants: dict[int, _Variant] = {}
         self._start: Floats | None = None
 
-    def solve(self, x: Floats, prices: Floats, opening: bool) -> None:
+    def solve(self, x: Floats, prices: Floats, opening: bool, hurried: bool) -> None:
         """Read the past from `x`, and write the plans there. The `opening` one has no past."""
         cut, (lack, cell, weight) = self._cut, self._cut.charges
         # Where time counts, one descent that may miss limits spares a fruitless one that may not.
         tries = TRIES[2:] if self._quick and not self._linear else TRIES
-        first, self._first = self._first, False
+        first, self._first, self._hurried = self._first, False, hurried
         for yielding in tries:
             if yielding not in self._variants:
                 self._variants[yielding] = _Variant(cut, yielding, self._dearest)
@@ -151,7 +151,7 @@ class Window:
         best = moves.descend(known.x, Style(reach=0.3, caution=10))
         if not np.isnan(planned).any():
             best = min(best, known, key=_score)
-        if self._quick or budget.seconds > budget.seconds_left:
+        if self._quick or self._hurried:
             return best
         # Later windows begin from what this one foresees, so a long first one is worth more.
         restarts = _RESTARTS * (2 * program.columns.step.max(initial=0) * opening + 1)
