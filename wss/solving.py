@@ -25,7 +25,6 @@ from wss.solvers.descent import FAR
 from wss.solvers.exact import NoWater
 from wss.solvers.hybrid import run_hybrid
 from wss.solvers.multistart import run_ipopt
-from wss.solvers.population import run_adaptive, run_classic
 from wss.solvers.programme import drop_specks
 from wss.solvers.tracker import Tracker, supervised
 
@@ -71,6 +70,8 @@ def run_method(tracker: Tracker, method: str, seed: int) -> Run:
     """Leave the method's best plan, or the closest one, in the tracker."""
     with supervised(tracker):
         if method in ("smbo", "smbo-classic"):
+            from wss.solvers.population import run_adaptive, run_classic
+
             variables = (run_adaptive if method == "smbo" else run_classic)(tracker, seed)
             stopped = tracker.limit_reached() or "completed"
         else:
