@@ -3,12 +3,20 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from wss.cli import common, display
-from wss.cli.scenarios import INTERRUPTED, DemandOption, RechargeOption, load_sampled
+from wss.cli.scenarios import (
+    INTERRUPTED,
+    DemandOption,
+    RechargeOption,
+    SchedulerOption,
+    WorkersOption,
+    load_sampled,
+    option,
+)
 
 if TYPE_CHECKING:
     from wss.case import Case
@@ -17,33 +25,25 @@ if TYPE_CHECKING:
 _MOST_FAILURES = 8
 
 
-def _option(metavar: str, help: str) -> Any:
-    return typer.Option(metavar=metavar, help=help, show_default=False)
-
-
 def operate(
     case: common.CaseArgument,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write.")] = Path("operation"),
-    look_ahead: Annotated[int | None, _option("N", "Periods in each window (one year).")] = None,
-    guide: Annotated[Path | None, _option("FILE", "The stores' targets and prices.")] = None,
+    look_ahead: Annotated[int | None, option("N", "Periods in each window (one year).")] = None,
+    guide: Annotated[Path | None, option("FILE", "The stores' targets and prices.")] = None,
     tune: Annotated[bool, typer.Option("--tune", help="Search for the best guide.")] = False,
-    projects: Annotated[Path | None, _option("PLAN", "Build this plan's projects (none).")] = None,
+    projects: Annotated[Path | None, option("PLAN", "Build this plan's projects (none).")] = None,
     failure_cost: Annotated[
-        float | None, _option("X", "The price of a broken limit (twice the dearest water's).")
+        float | None, option("X", "The price of a broken limit (twice the dearest water's).")
     ] = None,
     samples: Annotated[
-        int | None, _option("N", "Live through N sampled futures; tune on N others.")
+        int | None, option("N", "Live through N sampled futures; tune on N others.")
     ] = None,
     recharge_cv: RechargeOption = None,
     demand_cv: DemandOption = None,
     seed: Annotated[int, typer.Option(metavar="N", help="Seeds the samples and the search.")] = 0,
-    workers: Annotated[
-        int | None, _option("N", "Local processes (one for each processor).")
-    ] = None,
-    scheduler: Annotated[
-        str | None, _option("ADDRESS", "Run on the Dask cluster with this scheduler.")
-    ] = None,
-    evaluations: Annotated[int | None, _option("N", "Guides that --tune tries (1,000).")] = None,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
+    evaluations: Annotated[int | None, option("N", "Guides that --tune tries (1,000).")] = None,
     time_limit: common.TimeLimitOption = None,
 ) -> None:
     """Live through each scenario without foresight, and tune the stores' rule curves."""

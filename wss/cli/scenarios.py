@@ -17,17 +17,21 @@ INTERRUPTED = 130
 _MOST_ROWS = 20
 
 
-def _option(metavar: str, help: str) -> Any:
+def option(metavar: str, help: str) -> Any:
     return typer.Option(metavar=metavar, help=help, show_default=False)
 
 
 SamplesOption = Annotated[
-    int | None, _option("N", "Solve N sampled futures in place of the case's scenarios.")
+    int | None, option("N", "Solve N sampled futures in place of the case's scenarios.")
 ]
 RechargeOption = Annotated[
-    float | None, _option("X", "Samples' yearly variation of recharge and inflow (0.3).")
+    float | None, option("X", "Samples' yearly variation of recharge and inflow (0.3).")
 ]
-DemandOption = Annotated[float | None, _option("X", "Samples' yearly variation of demand (0.05).")]
+DemandOption = Annotated[float | None, option("X", "Samples' yearly variation of demand (0.05).")]
+WorkersOption = Annotated[int | None, option("N", "Local processes (one for each processor).")]
+SchedulerOption = Annotated[
+    str | None, option("ADDRESS", "Run on the Dask cluster with this scheduler.")
+]
 
 
 def load_sampled(
@@ -59,15 +63,11 @@ def scenarios(
     recharge_cv: RechargeOption = None,
     demand_cv: DemandOption = None,
     seed: Annotated[int, typer.Option(metavar="N", help="Seeds the samples and the solver.")] = 0,
-    workers: Annotated[
-        int | None, _option("N", "Local processes (one for each processor).")
-    ] = None,
-    scheduler: Annotated[
-        str | None, _option("ADDRESS", "Run on the Dask cluster with this scheduler.")
-    ] = None,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
     method: common.MethodOption = common.Method.HYBRID,
-    evaluations: Annotated[int | None, _option("N", "Evaluations for each scenario.")] = None,
-    time_limit: Annotated[float | None, _option("S", "Seconds for each scenario.")] = None,
+    evaluations: Annotated[int | None, option("N", "Evaluations for each scenario.")] = None,
+    time_limit: Annotated[float | None, option("S", "Seconds for each scenario.")] = None,
 ) -> None:
     """Solve each scenario of a case, or sampled ones, and report the spread."""
     import wss

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 import pickle
 import queue
 import time
@@ -26,6 +27,13 @@ NO_WORKER_SECONDS = 60.0
 _POLL_SECONDS = 1.0
 # On a Dask worker: the processes of each study that is running there.
 _STUDIES: dict[str, Processes] = {}
+
+
+def validate_workers(workers: int | None, scheduler: str | None) -> None:
+    if workers is not None and (not isinstance(workers, numbers.Integral) or workers < 0):
+        raise ValueError(f"workers must be a whole number of at least 0, not {workers!r}")
+    if workers is not None and scheduler is not None:
+        raise ValueError("give workers or a scheduler, not both: a cluster has its own workers")
 
 
 @contextmanager

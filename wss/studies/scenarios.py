@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import numbers
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
 from functools import partial
@@ -22,7 +21,7 @@ from wss.studies import saved
 from wss.studies.folder import PLANS, REPORT, check_folder, folder_name, write_study
 from wss.studies.measures import MEASURES, measures, percent, quantiles
 from wss.studies.processes import Failure, Job, attempt
-from wss.studies.runners import open_runner
+from wss.studies.runners import open_runner, validate_workers
 
 STATUSES = ("feasible", "infeasible", "failed", "unfinished")
 FORESIGHT = (
@@ -155,10 +154,7 @@ def require_scenarios(case: Case) -> None:
 
 def _validate(case: Case, workers: int | None, scheduler: str | None) -> None:
     require_scenarios(case)
-    if workers is not None and (not isinstance(workers, numbers.Integral) or workers < 0):
-        raise ValueError(f"workers must be a whole number of at least 0, not {workers!r}")
-    if workers is not None and scheduler is not None:
-        raise ValueError("give workers or a scheduler, not both: a cluster has its own workers")
+    validate_workers(workers, scheduler)
 
 
 def solve_one(case: Case, options: Mapping[str, Any]) -> tuple[Plan, dict[str, Any]]:

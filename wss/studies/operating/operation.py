@@ -38,7 +38,7 @@ from wss.studies.operating.living import Life, Terms, dearest_water, futures_of,
 from wss.studies.operating.outlook import batches
 from wss.studies.operating.output import check_output, write_operation
 from wss.studies.operating.tuning import Objective, Progress, Tuning
-from wss.studies.runners import Runner, open_runner
+from wss.studies.runners import Runner, open_runner, validate_workers
 
 EVALUATIONS = 1000
 _CHECKPOINTS = "checkpoints"
@@ -161,10 +161,7 @@ def operate(
     began = time.time()
     validate_options("hybrid", seed, evaluations, time_limit)
     _validate(case, look_ahead, guide, tune, training, failure_cost, evaluations)
-    if workers is not None and (not isinstance(workers, numbers.Integral) or workers < 0):
-        raise ValueError(f"workers must be a whole number of at least 0, not {workers!r}")
-    if workers and scheduler is not None:
-        raise ValueError("give workers or a scheduler, not both: a cluster has its own workers")
+    validate_workers(workers or None, scheduler)
     a_year = max(Counter(year for year, _ in case.periods).values())
     look_ahead = min(int(look_ahead or a_year), len(case.periods))
     steer = None if guide is None else read_guide(case, guide)
