@@ -26,7 +26,7 @@ _FORESEEN = 0.5
 _RESTARTS, _MOST_RESTARTS = 2, 40
 # A plan within this share of the best may overtake it once Ipopt has polished it.
 _PROMISING = 2e-3
-_QUICK = Style(reach=0.2, caution=1, settled=1e-4)
+_CAREFUL, _QUICK = Style(reach=0.3, caution=10), Style(reach=0.2, caution=1, settled=1e-4)
 _NEGLIGIBLE = 1e-7
 # For each row and column. From a poor start the simplex method can stall for minutes.
 _MOST_PIVOTS = 10
@@ -122,7 +122,9 @@ class Window:
     def _exactly(self, variant: _Variant, first: bool) -> Floats | None:
         highs, columns, rows = self._highs, variant.program.columns, variant.program.rows
         if variant.basis is not None:
-            highs.start_from(variant.basis, variant.rows.shape)
+            highs.bases[variant.rows.shape] = variant.basis
+        elif not first:
+            highs.bases.clear()
         box, sides = (columns.low, columns.high), (rows.low, rows.high)
         x = highs.solve(columns.cost, box, variant.rows, sides, self._integers).x
         if x is not None and self._integers is not None:
@@ -130,7 +132,7 @@ class Window:
             exact = highs.solve(columns.cost, variant.program.held(x), variant.rows, sides).x
             return x if exact is None else exact
         if first and x is not None:
-            variant.basis = highs.basis
+            variant.basis = highs.bases[variant.rows.shape]
         return x
 
     def _locally(self, variant: _Variant, planned: Floats, opening: bool, quick: bool) -> Point:
@@ -148,7 +150,9 @@ class Window:
         start = start if water.x is None else water.x
         np.copyto(start[: len(planned)], planned, where=~np.isnan(planned))
         known = descent.assess(np.clip(start, *box))
-        best = moves.descend(known.x, Style(reach=0.3, caution=10))
+        best = descent.run(known.x, _CAREFUL)
+        if not best.score.feasible:
+            best = min(best, moves.descend(known.x, _CAREFUL), key=_score)
         if not np.isnan(planned).any():
             best = min(best, known, key=_score)
         if self._quick or self._hurried:
@@ -165,7 +169,9 @@ class Window:
 
         best = polished(best)
         for number in range(min(restarts, _MOST_RESTARTS)):
-            move = moves.kick if number % 2 and best.score is not NO_PLAN else moves.restart
+            moves.to_beat = best.score.cost if best.score.feasible else np.inf
+            options = moves.restart, moves.kick, moves.reblend
+            move = options[0 if best.score is NO_PLAN else number % len(options)]
             best = min(best, polished(move(best.x)), key=_score)
         return best
 
