@@ -110,10 +110,6 @@ class Highs:
         self._watch(len(cost))
         return self.again()
 
-    def start_from(self, basis: Any, shape: tuple[int, int]) -> None:
-        """Begin the next program of this shape from a basis that was kept."""
-        self.basis, self._shape = basis, shape
-
     def _watch(self, columns: int) -> None:
         if self._integer not in self._watching and (self._integer or columns > _LONG_LP_COLUMNS):
             self._watching.add(self._integer)
