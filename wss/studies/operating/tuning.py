@@ -7,7 +7,8 @@ import math
 import pickle
 import time
 from collections.abc import Callable
-from functools import cached_property, lru_cache, partial
+from contextlib import suppress
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -27,6 +28,8 @@ Progress = Callable[[int, float], object]
 # A price is searched over this many powers of ten below the dearest, and nearly evenly under them.
 _DECADES = 1.5
 _DIGITS = 4
+# With so few evaluations for each variable, many small generations go further than a few large.
+_POPULATION = 4
 # Each stage's share of the effort, and how far it first looks from the guide before.
 _STAGES = (0.1, None), (0.3, 0.15), (0.6, 0.1)
 
@@ -41,6 +44,9 @@ class Objective:
         self.case, self.terms, self.failure_cost = case, terms, failure_cost
         self._low, self._high = storage_range(case)
         self.shape = (2, *self._low.shape)
+        _, self.futures, self._chance = futures_of(case)
+        self.batches = batches(case, self.futures, terms.look_ahead)
+        self._lives: dict[int, tuple[Life, Assessor]] = {}
 
     def guide(self, point: Floats) -> Guide:
         """It is rounded to the digits that an operator would write."""
@@ -49,25 +55,22 @@ class Objective:
         price = self.terms.dearest * (10 ** (_DECADES * dearness) - 1) / (10**_DECADES - 1)
         return Guide(_rounded(self._low + share * span, span), _rounded(price, price))
 
-    @cached_property
-    def _lives(self) -> list[tuple[Life, Assessor]]:
-        _, futures, chance = futures_of(self.case)
-        lives = []
-        for batch in batches(self.case, futures, self.terms.look_ahead):
-            some = [futures[number] for number in batch]
+    def _life(self, batch: int, deadline: float) -> tuple[Life, Assessor]:
+        if batch not in self._lives:
+            some = [self.futures[number] for number in self.batches[batch]]
             life = Life(self.case, some, self.terms, quick=True)
-            lives.append((life, Assessor(self.case, some, chance[batch])))
-        return lives
-
-    def __call__(self, point: Floats, deadline: float = math.inf) -> float:
-        if "_lives" not in vars(self):
             # Every later guide starts from this one's plans, in whichever process it is tried.
-            for life, _ in self._lives:
-                life.decide(self.guide(np.full(self.shape, 0.5)), deadline)
-        guide = self.guide(point)
-        return sum(
-            a.cost(life.decide(guide, deadline), self.failure_cost) for life, a in self._lives
-        )
+            life.decide(self.guide(np.full(self.shape, 0.5)), deadline)
+            self._lives[batch] = life, Assessor(self.case, some, self._chance[self.batches[batch]])
+        return self._lives[batch]
+
+    def part(self, point: Floats, batch: int, deadline: float = math.inf) -> float:
+        """What one batch of the futures adds to the cost."""
+        life, assessor = self._life(batch, deadline)
+        return assessor.cost(life.decide(self.guide(point), deadline), self.failure_cost)
+
+    def __call__(self, point: Floats) -> float:
+        return sum(self.part(point, batch) for batch in range(len(self.batches)))
 
 
 def _rounded(values: Floats, sizes: Floats) -> Floats:
@@ -81,8 +84,8 @@ def _objective(pickled: bytes) -> Objective:
     return Objective(*pickle.loads(pickled))
 
 
-def _cost(pickled: bytes, point: Floats, deadline: float) -> float:
-    return _objective(pickled)(point, deadline)
+def _cost(pickled: bytes, point: Floats, batch: int, deadline: float) -> float:
+    return _objective(pickled).part(point, batch, deadline)
 
 
 class Tuned(NamedTuple):
@@ -110,7 +113,7 @@ class Tuning:
         self._objective, self._run, self._progress = objective, run, progress
         self._pickled = pickle.dumps((objective.case, objective.terms, objective.failure_cost))
         options = {"terms": repr(objective.terms), "failure_cost": objective.failure_cost}
-        inputs = [saved.fingerprint(future, options) for future in futures_of(objective.case)[1]]
+        inputs = [saved.fingerprint(future, options) for future in objective.futures]
         inputs += [saved.fingerprint(objective.case, options), repr(objective.case.probabilities)]
         self._folder, self._key = folder, hashlib.sha256("".join(inputs).encode()).hexdigest()[:12]
         self._best, self._cost, self._spent = np.full((2, 1, 1), 0.5), math.inf, 0
@@ -122,8 +125,12 @@ class Tuning:
         return self._folder / f"{self._key}-{stage + 1}.npz"
 
     def _costs(self, shape: tuple[int, ...], deadline: float, points: Floats) -> list[float]:
-        jobs = [partial(_cost, self._pickled, point.reshape(shape), deadline) for point in points]
-        return gather(self._run, jobs)
+        jobs = [
+            partial(_cost, self._pickled, point.reshape(shape), batch, deadline)
+            for point in points
+            for batch in range(len(self._objective.batches))
+        ]
+        return np.reshape(gather(self._run, jobs), (len(points), -1)).sum(axis=1).tolist()
 
     def _tell(self, result: Any) -> None:
         if self._progress is not None:
@@ -131,19 +138,18 @@ class Tuning:
 
     def search(self, evaluations: int, deadline: float) -> Tuned:
         began, shape = time.time(), self._objective.shape
+        none, plain = np.zeros((2, 1, 1)), math.inf
         try:
+            with suppress(TimeoutError):
+                [plain] = self._costs(none.shape, deadline, none[None])
             for stage, (each, share, spread) in enumerate(stages(shape)):
                 most = math.ceil(share * evaluations) - self._spent
                 self._stage(stage, each, spread, most, began + share * (deadline - began))
-            # A store's price may only ever have done harm.
-            [plain] = self._costs((2, 1, 1), deadline, np.zeros((1, 2)))
-            if plain <= self._cost:
-                self._best, self._cost = np.zeros((2, 1, 1)), plain
-        except TimeoutError:
-            pass
         finally:
             _objective.cache_clear()
-        return Tuned(self._objective.guide(self._best), self._cost, self._spent)
+        # Every guide that was tried may have done harm.
+        best, cost = (none, plain) if plain <= self._cost else (self._best, self._cost)
+        return Tuned(self._objective.guide(best), cost, self._spent)
 
     def _stage(
         self, stage: int, shape: tuple[int, ...], spread: float | None, most: int, deadline: float
@@ -163,7 +169,7 @@ class Tuning:
                     max_evaluations=most,
                     seed=self._objective.terms.seed,
                     x0=None if resumed else np.broadcast_to(self._best, shape).ravel(),
-                    options={"spread": spread, "gradient_steps": False},
+                    options={"spread": spread, "population": _POPULATION, "gradient_steps": False},
                     callback=self._tell,
                     checkpoint=path,
                 )
