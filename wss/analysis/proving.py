@@ -17,6 +17,7 @@ from wss.options import validate_options
 from wss.plan import Plan, make_evaluator, outcome_of, plan_of
 from wss.solvers.budget import Budget
 from wss.solvers.exact import NoWater, solve_relaxation
+from wss.solvers.obbt import narrow_box
 from wss.solvers.scip import require_scip, run_scip
 from wss.solvers.search import Search
 from wss.solvers.tracker import Tracker, rounding, supervised
@@ -154,11 +155,13 @@ def bound_cost(tracker: Tracker) -> float:
     # SCIP's tolerances are not the simulator's, so its plan may need a last descent.
     budget = Budget(0.95 * tracker.seconds_left, parent=tracker)
     traced = with_source_shares(program, transport, tracker.evaluator)
-    x, bound = run_scip(traced, Relaxation(traced, tangents=20), budget, known)
+    relaxation = Relaxation(traced, tangents=20)
+    narrowed = narrow_box(relaxation, Budget(budget.seconds_left / 2, parent=budget), known)
+    x, bound = run_scip(traced, relaxation, budget, known)
     tracker.interrupted |= budget.interrupted
     if x is not None:
         search = Search(tracker, program, np.random.default_rng(0))
         x = np.clip(x[: program.size], program.columns.low, program.columns.high)
         if not search.offer(x).feasible:
             search.finish(search.moves.refine(x, 1e-3))
-    return max(floor, bound * program.cost_unit)
+    return max(floor, max(narrowed, bound) * program.cost_unit)

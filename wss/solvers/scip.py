@@ -24,8 +24,8 @@ OPTIONS: dict[str, Any] = {
     "limits/memory": 4000,
     "numerics/feastol": 1e-7,
 }
-# SCIP searches a little above a known plan's cost, so that a model that lost that plan shows.
-_HEADROOM = 1e-4
+#: SCIP searches a little above a known plan's cost, so that a model that lost that plan shows.
+HEADROOM = 1e-4
 
 
 class Result(NamedTuple):
@@ -118,7 +118,7 @@ def _model(
     model.setObjective(cost)
     if math.isfinite(known):
         size = max(abs(known), 0.01)
-        model.addCons(cost <= known + _HEADROOM * size)
+        model.addCons(cost <= known + HEADROOM * size)
         model.setParam("limits/dual", known - OPTIMALITY * size / 2)
     return model, x
 
