@@ -5,9 +5,11 @@ from __future__ import annotations
 import functools
 import gc
 from collections.abc import Callable
+from itertools import chain
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from wss.cli import (
     check,
@@ -26,8 +28,35 @@ from wss.cli import (
 )
 from wss.cli.common import BAD_INPUT, complain
 
+_SECTIONS: dict[str, tuple[Callable[..., None], ...]] = {
+    "Prepare a case": (example.example, new.new, exchange.import_, describe.validate),
+    "Plan": (solve.solve, hedge.hedge, operate.operate, scenarios.scenarios, tradeoff.tradeoff),
+    "Examine a plan": (check.check, prices.prices, simulate.simulate, report.report),
+    "Examine the model": (describe.inspect, exchange.export),
+}
+
+
+def _name(command: Callable[..., None]) -> str:
+    return command.__name__.rstrip("_")
+
+
+def _summary(command: Callable[..., None]) -> str:
+    return (command.__doc__ or "").partition("\n")[0]
+
+
+class _Sectioned(TyperGroup):
+    """Typer groups commands only in its rich help, which is off."""
+
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        width = max(map(len, self.commands))
+        for title, commands in _SECTIONS.items():
+            with formatter.section(title):
+                formatter.write_dl([(_name(c).ljust(width), _summary(c)) for c in commands])
+
+
 app = typer.Typer(
-    help="Least-cost water supply plans that meet quantity and salinity limits.",
+    cls=_Sectioned,
+    help="Least-cost water supply plans that meet quantity and quality limits.",
     epilog="Exit status: 0 done, 2 bad input, 3 no feasible plan, 4 the check disagrees.",
     no_args_is_help=True,
     add_completion=False,
@@ -68,25 +97,8 @@ def _explaining_bad_input(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-for _command in (
-    example.example,
-    new.new,
-    exchange.import_,
-    exchange.export,
-    describe.validate,
-    describe.inspect,
-    solve.solve,
-    check.check,
-    prices.prices,
-    simulate.simulate,
-    report.report,
-    scenarios.scenarios,
-    hedge.hedge,
-    tradeoff.tradeoff,
-    operate.operate,
-):
-    _summary = (_command.__doc__ or "").partition("\n")[0]
-    app.command(_command.__name__.rstrip("_"), short_help=_summary)(_explaining_bad_input(_command))
+for _command in chain(*_SECTIONS.values()):
+    app.command(_name(_command), short_help=_summary(_command))(_explaining_bad_input(_command))
 
 
 def main() -> None:

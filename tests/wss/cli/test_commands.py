@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -136,6 +137,17 @@ def test_an_example_can_be_copied_and_inspected(here):
     result = run("inspect", "paper", "--out", "matrices")
     assert "50 variables, 120 linear and 80 nonlinear rows" in result.stdout
     assert pd.read_csv(here / "matrices/A.csv", index_col=0).shape == (6, 12)
+
+
+def test_help_lists_each_command_once_in_its_section():
+    sections = re.findall(r"^(\w[\w ]*):\n((?:  .*\n)+)", run("--help").output, re.MULTILINE)
+    listed = {
+        title: re.findall(r"^  (\w+)  +[A-Z]", rows, re.MULTILINE) for title, rows in sections
+    }
+    assert list(listed)[1:] == ["Prepare a case", "Plan", "Examine a plan", "Examine the model"]
+    assert listed["Plan"][:3] == ["solve", "hedge", "operate"]
+    shown = [name for names in listed.values() for name in names]
+    assert sorted(shown) == sorted(command.name for command in app.registered_commands)
 
 
 def test_help_loads_no_solver():
