@@ -1,17 +1,19 @@
 """Run the docs' `wss` commands, their Python and the examples, with the searches cut short.
 
 A command exits 0 unless its comment says `exit N`. A CSV block under a `path` line is that file.
-In the tutorial, each line of a text block must be in what the commands before it printed.
+In the tutorial and the page on infeasible cases, each line of a text block must have been printed.
 """
 
 import re
 import runpy
 import shlex
+import shutil
 from pathlib import Path
 
 import pytest
 from typer.testing import CliRunner
 
+import wss
 from wss.cli import app
 from wss.solvers.tracker import Tracker
 
@@ -20,6 +22,10 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(?:^`([^`\n]+)`\n)?^```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 SHORTER = {
     "scenarios": ["--evaluations", "150", "--workers", "1"],
+    # Evaluations end these, so that the machine's speed does not matter.
+    "--appraise": ["--workers", "0", "--evaluations", "60", "--time-limit", "3600"],
+    "data/drought": ["--evaluations", "100", "--time-limit", "3600"],
+    "data/regional": ["--workers", "0"],
     "--prove": ["--time-limit", "3"],
 }
 
@@ -50,17 +56,21 @@ def runnable(page):
 
 
 @pytest.mark.parametrize("page", [*filter(runnable, PAGES)], ids=lambda page: page.name)
-def test_a_pages_commands_work(page):
+def test_a_pages_commands_work(page, capsys):
     printed, names = "", {"__name__": "__main__"}
+    if page.name == "README.md":
+        shutil.copytree(ROOT / "data", "data")
     for path, language, body in BLOCK.findall(page.read_text(encoding="utf-8")):
         if language == "csv" and path:
             Path(path).parent.mkdir(exist_ok=True)
             Path(path).write_text(body, encoding="utf-8")
         elif language == "python":
             exec(compile(body, page.name, "exec"), names)
+            printed = capsys.readouterr().out
         elif language in ("sh", ""):
-            printed = "".join(run(line) for line in body.splitlines() if line.startswith("wss "))
-        elif language == "text" and page.name == "tutorial.md":
+            lines = re.split(r"\n| && ", body)
+            printed = "".join(run(line) for line in lines if line.startswith("wss "))
+        elif language == "text" and page.name in ("tutorial.md", "infeasible.md"):
             for line in set(body.splitlines()) - {"..."}:
                 assert line in printed
 
@@ -75,6 +85,16 @@ def test_links_lead_somewhere(page):
             headings = re.findall(r"^#+ (.*)", file.read_text(encoding="utf-8"), re.MULTILINE)
             slugs = [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in headings]
             assert anchor in slugs
+
+
+def test_the_readme_lists_every_page():
+    readme = PAGES[0].read_text(encoding="utf-8")
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+
+
+def test_the_python_page_lists_every_public_name():
+    text = (ROOT / "docs/python.md").read_text(encoding="utf-8")
+    assert set(wss.__all__) <= set(re.findall(r"`(\w+)", text))
 
 
 @pytest.mark.parametrize(
