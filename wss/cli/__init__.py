@@ -104,4 +104,8 @@ for _command in chain(*_SECTIONS.values()):
 def main() -> None:
     # Loading the libraries makes many objects that live to the end, and little garbage.
     gc.set_threshold(200_000)
-    app(prog_name="wss")
+    try:
+        app(prog_name="wss")
+    finally:
+        # Python would spend a tenth of a short command collecting them at exit.
+        gc.freeze()

@@ -22,6 +22,8 @@ _ROAMING_STEPS = 20
 _NO_SLACK, _FEASIBLE, _NEARLY_FEASIBLE = 1e-9, 5e-8, 0.05
 _PRICE_GROWTH, _PRICE_RANGE = 2.0, 1e5
 _HOPE = 4.0
+# Exact edge weights save pivots, but take long to set up for many rows. The program is scaled.
+_FEW_ROWS, _SMALL_LP = 1000, {"simplex_dual_edge_weight_strategy": -1, "simplex_scale_strategy": 0}
 #: No amount goes beyond this many times its range. An LP sees no friction ahead.
 FAR = 1000
 
@@ -74,7 +76,11 @@ class Descent:
         assess: Callable[[Floats], Score] | None = None,
     ) -> None:
         self.program, self.rng, self._assess = program, rng, assess
-        self.highs, rows, columns = Highs(budget, QUICK), program.rows, program.columns
+        # A step that stalls is not worth finishing.
+        options = QUICK | {"simplex_iteration_limit": 30 * (program.size + len(program.rows) + 30)}
+        if len(program.rows) <= _FEW_ROWS:
+            options |= _SMALL_LP
+        self.highs, rows, columns = Highs(budget, options), program.rows, program.columns
         self._row_low = np.where(rows.one_sided, -np.inf, rows.low)
         elastic = replace(program, rows=replace(rows, low=self._row_low)).elastic(rows.soft)
         self._derivatives, self._slacks = (
