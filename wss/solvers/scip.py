@@ -48,11 +48,11 @@ def run_scip(
     """`known` is the cost of a feasible plan. The search ends once the bound meets it."""
     with tempfile.TemporaryFile() as log:
         try:
-            model, x = _model(program, relaxation, budget, known)
-            if budget.spent:
-                return Result(None, -math.inf)
-            model.setParam("limits/time", min(budget.seconds_left, 1e20))
             with _output_to(log):
+                model, x = _model(program, relaxation, budget, known)
+                if budget.spent:
+                    return Result(None, -math.inf)
+                model.setParam("limits/time", min(max(budget.seconds_left, 0), 1e20))
                 model.optimize()
         # PySCIPOpt raises SCIP's errors as plain exceptions.
         except Exception as error:
