@@ -1,6 +1,5 @@
 """`wss tradeoff`."""
 
-import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -30,6 +29,7 @@ def tradeoff(
 ) -> None:
     """Draw cost against delivered salinity, and against the water left in storage."""
     import wss
+    from wss.cli.outputs import Clock
     from wss.options import validate_options
     from wss.studies.tradeoffs import check_tradeoff_folder
 
@@ -37,9 +37,8 @@ def tradeoff(
     loaded = common.load_case(case)
     check_tradeoff_folder(loaded, out)
     if time_limit is not None:
-        # Drawing and writing take about as long as loading did.
-        overhead = 2 * (time.monotonic() - common.STARTED)
-        time_limit = max(time_limit - overhead, time_limit / 2)
+        # Writing the points takes about as long as pricing and writing one plan.
+        time_limit = Clock(loaded, time_limit).for_search()
     with common.console(stderr=True).status("Finding the least-cost plan") as status:
         study = wss.tradeoff(
             loaded,

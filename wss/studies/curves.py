@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from wss.model.evaluator import Evaluator
+from wss.model.network import TOLERANCE
 from wss.model.state import Decisions
 from wss.plan import Plan, outcome_of, plan_of
-from wss.solvers.tracker import Tracker, supervised
+from wss.solvers.tracker import Tracker, rounding, supervised
 from wss.studies.epsilon import Goal, reach_goal
 from wss.studies.objectives import Objective
 
@@ -57,12 +58,29 @@ class Curve:
         self._rng = np.random.default_rng(budget.seed)
         self._found: list[_Found] = []
         self._targets: list[float] = []
+        #: Each is a target, and a proven floor on the cost of reaching it.
+        self._floors: list[tuple[float, float]] = []
+        if cheapest.run is not None and cheapest.run.bound is not None:
+            self._floors.append((math.inf, cheapest.run.bound))
         self.add(cheapest)
 
     @property
     def plans(self) -> list[Plan]:
         """From the cheapest to the dearest."""
         return [found.plan for found in self._front()]
+
+    @property
+    def proven(self) -> list[bool]:
+        """For each of `plans`, whether it is proven that no cheaper plan gets as far."""
+        unit = self._evaluator.network.cost
+        return [
+            any(
+                value <= target + TOLERANCE * max(abs(target), self._size)
+                and abs(plan.cost - floor) <= rounding(plan.cost, unit)
+                for target, floor in self._floors
+            )
+            for plan, _, value in self._front()
+        ]
 
     def add(self, plan: Plan) -> None:
         if plan.feasible:
@@ -136,5 +154,8 @@ class Curve:
         )
         budget.cut |= stopped != "converged" or not variables
         run = tracker.record("tradeoff", budget.seed, variables, stopped)
+        if run.bound is not None:
+            self._floors.append((target, run.bound))
         # The search's own records are of its goal, and would be mistaken for the plan's costs.
-        self.add(plan_of(self._evaluator, tracker.best, replace(run, stages=(), history=())))
+        run = replace(run, stages=(), history=(), bound=None)
+        self.add(plan_of(self._evaluator, tracker.best, run))

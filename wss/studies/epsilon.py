@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +13,7 @@ from wss.model.build import build_program
 from wss.model.evaluator import Evaluator
 from wss.model.program import Program, Rows
 from wss.model.state import Decisions, State
+from wss.solvers.exact import NoWater, solve_relaxation
 from wss.solvers.search import Patience, Search
 from wss.solvers.tracker import Tracker
 from wss.studies.objectives import Objective
@@ -19,6 +21,8 @@ from wss.studies.objectives import Objective
 #: The far end of a curve is where more gain costs this many times the case's dearest water.
 STEEPEST = 1e3
 _TRIES, _TRIES_ON_OFF = 6, 24
+# With more products than this, a relaxation would only take time from the search.
+_MOST_PRODUCTS = 50
 
 
 class Goal(Evaluator):
@@ -82,6 +86,10 @@ def reach_goal(
             tracker.offer(start)
     # Mass is priced by the objective's weight, or breaking a mixing row would always pay.
     search = Search(tracker, goal.program(), rng, 30 if goal.extreme else 1)
+    if not goal.extreme and len(search.program.products) <= _MOST_PRODUCTS:
+        _relax(tracker, search.program, seconds)
+        if tracker.optimal:
+            return search.program.size
     for start in starts:
         search.descend(search.point(start))
         if tracker.spent or tracker.seconds > seconds:
@@ -91,3 +99,17 @@ def reach_goal(
     if not tracker.spent and tracker.seconds < seconds:
         search.polish(search.best)
     return search.program.size
+
+
+def _relax(tracker: Tracker, program: Program, seconds: float) -> None:
+    """Give the tracker the relaxation's bound and plan, within `seconds`."""
+    left = tracker.evaluations_left
+    own = Tracker(tracker.evaluator, evaluations=left, time_limit=seconds, parent=tracker)
+    with suppress(NoWater):
+        solve_relaxation(own, program)
+    with tracker.stage("relaxation"):
+        tracker.spend(own.evaluations, own.work)
+        if own.best is not None:
+            tracker.offer(own.best)
+    if own.bound is not None:
+        tracker.raise_bound(own.bound)

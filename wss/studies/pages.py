@@ -23,6 +23,7 @@ class Curves(Protocol):
     """What a page needs of a `Tradeoff`."""
 
     least_cost: Plan
+    proven: dict[str, tuple[bool, ...]]
 
     @property
     def curves(self) -> Mapping[str, Sequence[Plan]]: ...
@@ -86,7 +87,8 @@ def tradeoff_files(study: Curves) -> dict[str, bytes]:
         columns = "point", "plan", curve, "cost", "extra_cost", "rate"
         others = ("peak_salinity", "storage") if curve == "salinity" else ("shortage", "salinity")
         shown = cells(case, rows.astype({"point": str}), *columns, *others)
-        curves.append({"name": curve, "chart": chart, "rows": shown})
+        unproven = [point for point, proven in enumerate(study.proven[curve], 1) if not proven]
+        curves.append({"name": curve, "chart": chart, "rows": shown, "unproven": unproven})
     files[REPORT] = render(
         "tradeoff.html",
         TEMPLATES,

@@ -47,6 +47,7 @@ class Tradeoff:
 
     `curves` holds each curve's plans, cheapest first. `least_cost` is the cheapest plan of all,
     or the least-violating one if the case has no feasible plan. `notes` say what is missing.
+    `proven` tells, for each plan of each curve, whether no cheaper plan can get as far.
     """
 
     def __init__(
@@ -55,10 +56,15 @@ class Tradeoff:
         curves: Mapping[str, Sequence[Plan]],
         notes: Sequence[str],
         interrupted: bool = False,
+        proven: Mapping[str, Sequence[bool]] | None = None,
     ) -> None:
         self.least_cost, self.interrupted = least_cost, interrupted
         self.curves = {name: tuple(curves[name]) for name in CURVES if name in curves}
         self.notes = tuple(notes)
+        self.proven = {
+            name: tuple(proven[name]) if proven else (False,) * len(plans)
+            for name, plans in self.curves.items()
+        }
 
     def __repr__(self) -> str:
         sizes = ", ".join(f"{len(plans)} on {name}" for name, plans in self.curves.items())
@@ -168,7 +174,8 @@ def tradeoff(
         curve.add(cheapest)
     plans = {name: curve.plans for name, curve in curves.items()}
     notes += _shortcomings(plans, budget.interrupted, budget.cut)
-    return Tradeoff(cheapest, plans, notes, budget.interrupted)
+    proven = {name: curve.proven for name, curve in curves.items()}
+    return Tradeoff(cheapest, plans, notes, budget.interrupted, proven)
 
 
 def _objectives(

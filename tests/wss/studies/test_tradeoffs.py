@@ -71,6 +71,21 @@ def test_each_written_point_is_a_feasible_plan_and_earlier_ones_go(study, tmp_pa
     assert not (tmp_path / "storage.png").exists()
 
 
+def test_the_page_calls_proven_the_points_that_are(study, tmp_path):
+    def page(study):
+        study.write(tmp_path)
+        return (tmp_path / "report.html").read_text("utf-8")
+
+    assert study.proven == dict.fromkeys(("salinity", "storage"), (True,) * 4)
+    assert "Each point is proven optimal" in (text := page(study)) and "not proven" not in text
+    # A floor on the cost of reaching a target is none on the cost of the case.
+    assert study.curves["storage"][-1].summary["bound"] is None
+
+    paper = wss.tradeoff(wss.read_case(wss.example_path("paper")), points=2, evaluations=70)
+    assert not any(paper.proven["salinity"] + paper.proven["storage"])
+    assert "not proven optimal" in (text := page(paper)) and "is proven" not in text
+
+
 def test_a_curve_jumps_where_a_supply_must_be_switched_on():
     points = curve(wss.tradeoff(blend(running_min=5, running_cost=1), **QUICK), "salinity")
     clean = (400 - points["salinity"].to_numpy()) / 30
