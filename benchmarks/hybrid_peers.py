@@ -1,4 +1,4 @@
-"""The hybrid beside multi-start Ipopt, SCIP, and SMBO over blends with an LP, at equal time.
+"""The hybrid beside multi-start Ipopt and SCIP, at equal time.
 
     python -m benchmarks.hybrid_peers CASES RESULTS.csv
 
@@ -15,20 +15,19 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from wss.proof.scip import scip_alone
-from wss.solvers.linear import Linearization
-from wss.solvers.program import Program
 
-import smbo
 import wss
+from wss.model.build import build_program
 from wss.model.evaluator import Evaluator
+from wss.model.relaxation import Relaxation
 from wss.plan import plan_of
+from wss.solvers.budget import Budget
 from wss.solvers.multistart import run_ipopt
+from wss.solvers.scip import run_scip
+from wss.solvers.search import Search
 from wss.solvers.tracker import Tracker
 
 SEED = 1
-# High enough that the LP misses a salt balance only where the chosen blends leave no other way.
-SLACK_PRICE = 1e4
 
 
 def _best(tracker: Tracker) -> wss.Plan | None:
@@ -41,36 +40,24 @@ def _ipopt(case: wss.Case, seconds: float) -> wss.Plan | None:
     return _best(tracker)
 
 
-def _smbo_over_blends(case: wss.Case, seconds: float) -> wss.Plan | None:
-    """SMBO picks each node's salinity and each switch, and one LP fills in the flows."""
+def _scip(case: wss.Case, seconds: float) -> wss.Plan | None:
+    """SCIP with no plan to start from. A short descent takes its plan inside the tolerances."""
     tracker = Tracker(Evaluator(case), time_limit=seconds)
-    program = Program(tracker.evaluator.network)
-    linear, chosen = Linearization(program), program.positions("salinity", "running")
-    x = program.low.copy()
-
-    def cost(point: np.ndarray) -> float:
-        low, high = program.low.copy(), program.high.copy()
-        x[chosen] = low[chosen] = high[chosen] = point
-        linear.expand_at(x)
-        found = linear.solve(low, high, SLACK_PRICE, tracker.seconds_left, integer=False)
-        if found is None:
-            return np.inf
-        return tracker.offer(program.decisions(found))[0].cost + SLACK_PRICE * linear.slack
-
-    bounds = np.column_stack([program.low, np.minimum(program.high, program.low + 1000)])[chosen]
-    switches = np.isin(chosen, program.switches)
-    with tracker.stage("smbo"):
-        smbo.minimize(
-            cost, bounds, integrality=switches, seed=SEED, time_limit=tracker.seconds_left
-        )
+    with tracker.stage("scip"):
+        program = build_program(tracker.evaluator)
+        x, _ = run_scip(program, Relaxation(program), Budget(0.95 * tracker.seconds_left))
+        if x is not None:
+            search = Search(tracker, program, np.random.default_rng(SEED))
+            x = np.clip(x, program.columns.low, program.columns.high)
+            if not search.offer(x).feasible:
+                search.offer(search.moves.refine(x, 1e-3).x)
     return _best(tracker)
 
 
 METHODS: dict[str, Callable[[wss.Case, float], wss.Plan | None]] = {
     "hybrid": lambda case, seconds: wss.solve(case, seed=SEED, time_limit=seconds),
     "ipopt": _ipopt,
-    "scip": lambda case, seconds: scip_alone(case, seconds)[0],
-    "smbo+lp": _smbo_over_blends,
+    "scip": _scip,
 }
 
 
