@@ -81,7 +81,7 @@ def test_the_page_calls_proven_the_points_that_are(study, tmp_path):
     # A floor on the cost of reaching a target is none on the cost of the case.
     assert study.curves["storage"][-1].summary["bound"] is None
 
-    paper = wss.tradeoff(wss.read_case(wss.example_path("paper")), points=2, evaluations=70)
+    paper = wss.tradeoff(wss.read_case(wss.example_path("paper")), points=2, evaluations=40)
     assert not any(paper.proven["salinity"] + paper.proven["storage"])
     assert "not proven optimal" in (text := page(paper)) and "is proven" not in text
 

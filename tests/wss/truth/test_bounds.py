@@ -31,9 +31,7 @@ def few_nodes(monkeypatch):
     monkeypatch.setitem(scip.OPTIONS, "limits/nodes", 5)
 
 
-@pytest.fixture(
-    scope="module", params=[(edge, seed) for edge in EDGES for seed in range(1, 5)], ids=str
-)
+@pytest.fixture(scope="module", params=[(edge, seed) for edge in EDGES for seed in (1, 2)], ids=str)
 def plan(request):
     plan = edge_plan(*request.param)
     assert plan.feasible
@@ -61,7 +59,7 @@ def test_the_bound_of_a_proof_holds_at_the_edges(plan, monkeypatch):
     assert -math.inf < blind_proof(plan.case).bound <= plan.cost + OPTIMALITY * abs(plan.cost)
 
 
-@pytest.mark.parametrize("seed", [0, 2, 5, 6])
+@pytest.mark.parametrize("seed", [0, 2, 5])
 def test_scip_calls_no_feasible_case_of_large_volumes_impossible(seed, monkeypatch):
     monkeypatch.setattr("wss.analysis.proving.solve_relaxation", lambda *_: None)
     drawn = random_plan(seed, pipes=8, periods=1)

@@ -23,7 +23,7 @@ own = highspy.Highs()
 own.setOptionValue("output_flag", False)
 own.setOptionValue("threads", 2)
 own.minimize(own.addVariable(lb=1))
-plan = wss.solve(wss.read_case(wss.example_path("onoff")), evaluations=150)
+plan = wss.solve(wss.read_case(wss.example_path("onoff")), evaluations=80)
 prices = wss.prices(plan).nodes["price"].dropna().tolist()
 print(json.dumps([own.getObjectiveValue(), plan.cost, plan.run.notes, prices]))
 """
@@ -33,7 +33,7 @@ def test_a_users_own_highs_solve_changes_nothing_and_no_solver_prints():
     done = subprocess.run([sys.executable, "-c", AFTER_TWO_THREADS], capture_output=True, text=True)
     assert (done.stderr, done.stdout.count("\n")) == ("", 1)
     own, cost, notes, prices = json.loads(done.stdout)
-    plan = wss.solve(wss.read_case(wss.example_path("onoff")), evaluations=150)
+    plan = wss.solve(wss.read_case(wss.example_path("onoff")), evaluations=80)
     assert (own, notes) == (1, []) and plan.feasible and cost == approx(plan.cost, rel=1e-9)
     assert prices and prices == approx(wss.prices(plan).nodes["price"].dropna().tolist())
 

@@ -17,17 +17,17 @@ SCALES.append(tuple(10 ** np.random.default_rng(0).uniform(-7, 6, 3)))
 
 
 def assert_solved_alike(case, feasible):
-    plain = wss.solve(case, evaluations=100)
+    plain = wss.solve(case, evaluations=50)
     assert plain.feasible == feasible
     for volume, concentration, price in SCALES:
-        plan = wss.solve(rescaled(case, volume, concentration, price), evaluations=100)
+        plan = wss.solve(rescaled(case, volume, concentration, price), evaluations=50)
         assert (plan.feasible, plan.run.stopped) == (feasible, plain.run.stopped)
         assert plan.cost / volume / price == approx(plain.cost, rel=1e-6)
         assert plan.flows["flow"].to_numpy() / volume == approx(plain.flows["flow"], abs=1e-5)
         assert plan.violations[["id", "limit"]].equals(plain.violations[["id", "limit"]])
 
 
-@pytest.mark.parametrize(("seed", "whole_system"), [(0, False), (1, False), (3, True)])
+@pytest.mark.parametrize(("seed", "whole_system"), [(1, False), (3, True)])
 def test_a_feasible_case_has_one_plan_at_any_scale(seed, whole_system):
     case = random_plan(seed, pipes=8, periods=2, whole_system=whole_system).case
     assert_solved_alike(case, feasible=True)

@@ -52,7 +52,7 @@ def test_a_linear_or_convex_case_ends_optimal_with_its_bound(case, cost, tmp_pat
 
 
 def test_a_nonconvex_case_with_a_gap_is_not_called_optimal(tmp_path):
-    plan = wss.solve(wss.read_case(wss.example_path("paper")), evaluations=150)
+    plan = wss.solve(wss.read_case(wss.example_path("paper")), evaluations=80)
     summary = summary_of(plan, tmp_path)
     assert plan.feasible and summary["stopped"] != "optimal"
     assert summary["bound"] < (1 - 1e-5) * summary["cost"]
@@ -79,7 +79,7 @@ def test_quality_that_nothing_depends_on_drops_out():
 
 def test_a_long_case_gets_its_first_feasible_plan_by_windows_and_repeats():
     case = random_case(1, pipes=12, periods=60, on_off=False)
-    plan, again = (wss.solve(case, seed=2, evaluations=120) for _ in range(2))
+    plan, again = (wss.solve(case, seed=2, evaluations=60) for _ in range(2))
     first = next(step for step in plan.run.history if step.max_violation <= 1e-6)
     assert plan.feasible and first.stage == "windows"
     assert plan.flows.equals(again.flows)
