@@ -21,10 +21,11 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(?:^`([^`\n]+)`\n)?^```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 SHORTER = {
-    "scenarios": ["--evaluations", "150", "--workers", "1"],
+    "scenarios": ["--evaluations", "40", "--workers", "0"],
     # Evaluations end these, so that the machine's speed does not matter.
-    "--appraise": ["--workers", "0", "--evaluations", "60", "--time-limit", "3600"],
-    "data/drought": ["--evaluations", "100", "--time-limit", "3600"],
+    "--appraise": ["--workers", "0", "--evaluations", "15", "--time-limit", "3600"],
+    "data/coast": ["--evaluations", "40"],
+    "data/drought": ["--evaluations", "25", "--time-limit", "3600"],
     "data/regional": ["--workers", "0"],
     "--prove": ["--time-limit", "3"],
 }

@@ -8,7 +8,15 @@ from typer.testing import CliRunner
 import wss
 from wss.analysis import proving
 from wss.cli import app
+from wss.model.build import state_program, state_water
+from wss.model.builder import Form
+from wss.model.relaxation import Relaxation
+from wss.model.translate import point_of
+from wss.plan import outcome_of
 from wss.solvers import scip
+from wss.solvers.budget import Budget
+from wss.solvers.highs import Highs
+from wss.solvers.obbt import narrow_box
 
 pytest.importorskip("pyscipopt")
 
@@ -103,8 +111,21 @@ def test_a_supply_with_no_ceiling_is_not_capped_by_a_guess():
 def test_the_first_relaxation_of_the_paper_case_is_within_one_percent(monkeypatch):
     options = {"limits/nodes": 1, "propagating/obbt/freq": -1, "heuristics/multistart/freq": -1}
     monkeypatch.setattr(scip, "OPTIONS", scip.OPTIONS | options)
+    monkeypatch.setattr("wss.analysis.proving.narrow_box", lambda *_: -math.inf)
     plan = wss.solve(wss.read_case(wss.example_path("paper")), method="ipopt", evaluations=200)
     assert 0.99 * plan.cost < wss.prove(plan, time_limit=math.inf).bound <= plan.cost
+
+
+def test_narrowing_raises_the_bound_and_keeps_the_best_plan(pool):
+    outcome = outcome_of(plan := wss.simulate(pool, BEST))
+    water = state_water(outcome.evaluator, Form.LEAN, ranged=True)
+    program = state_program(water, outcome.evaluator).scaled()
+    relaxation, known = Relaxation(program), plan.cost / program.cost_unit
+    first = Highs(Budget()).solve_program(relaxation.linear()).bound
+    assert first + 1e-3 * abs(known) < narrow_box(relaxation, Budget(), known) <= known + 1e-9
+    x = point_of(program, outcome.state)
+    amounts = program.columns.constituent < 0
+    assert ((relaxation.box[0] <= x + 1e-9) & (x - 1e-9 <= relaxation.box[1]))[amounts].all()
 
 
 def check(pool, flows, folder, *options):
