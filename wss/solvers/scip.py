@@ -13,7 +13,7 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from wss.model.arrays import Floats
+from wss.model.arrays import Floats, Mask
 from wss.model.program import Program
 from wss.model.relaxation import Relaxation
 from wss.solvers.budget import Budget
@@ -95,7 +95,7 @@ def _model(
             model.addCons(rows.low[i] <= (body <= rows.high[i]))
         elif rows.low[i] > -np.inf or rows.high[i] < np.inf:
             model.addCons(body >= rows.low[i] if rows.low[i] > -np.inf else body <= rows.high[i])
-    terms = relaxation.products
+    terms = relaxation.products[~_implied(relaxation)]
     for column, amount, factor in zip(terms.row, terms.amount, terms.factor, strict=True):
         model.addCons(x[column] == x[amount] * x[factor])
     fields = (array.tolist() for array in vars(relaxation.powers).values())
@@ -121,6 +121,16 @@ def _model(
         model.addCons(cost <= known + HEADROOM * size)
         model.setParam("limits/dual", known - OPTIMALITY * size / 2)
     return model, x
+
+
+def _implied(relaxation: Relaxation) -> Mask:
+    """The products of arriving water and its blend. With the mass balance, the rest imply them."""
+    program, products = relaxation.program, relaxation.products
+    terms = program.products
+    own = program.rows.defines[terms.row] == terms.factor
+    keys, wanted = (t.amount * program.size + t.factor for t in (terms, products))
+    carried = np.isin(products.factor, program.carriers.second)
+    return carried & np.isin(wanted, keys[own]) & ~np.isin(wanted, keys[~own])
 
 
 def _finite(value: float) -> float | None:
