@@ -12,6 +12,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 import smbo
 from smbo.bench.tasks import FEASIBLE, WATER_BEST_KNOWN
@@ -176,4 +177,6 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    # Idle threads of the linear algebra would count as processor time.
+    with threadpool_limits(1):
+        main()
