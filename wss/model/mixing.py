@@ -20,8 +20,8 @@ from wss.model.steps import Steps
 TRACE = 1e-13
 _LARGEST_DENSE_LOOP, _MOST_STAGES = 32, 60
 _UNKNOWNS_PER_FACTORIZATION = 4000
-# Going through a period by itself takes about as long as factorizing so many unknowns.
-_UNKNOWNS_PER_PERIOD = 30
+# Going through a period, and setting up a plan's system, take as long as factorizing so many.
+_UNKNOWNS_PER_PERIOD, _UNKNOWNS_PER_SYSTEM = 30, 750
 
 
 @dataclass
@@ -86,7 +86,8 @@ class _Stage:
         if not len(self._inner):
             mix.concentration[self._nodes] = mass / water
             return
-        few = mass.size < _UNKNOWNS_PER_PERIOD * len(self._steps.generations)
+        periods = len(self._steps.generations) if len(self._stored[0]) else 1
+        few = mass.size + _UNKNOWNS_PER_SYSTEM * mass.shape[2] < _UNKNOWNS_PER_PERIOD * periods
         large = len(self._loops) and self._size > _LARGEST_DENSE_LOOP
         solve = self._factorize if few or large else self._step_through
         try:
