@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cache
 from pathlib import Path
 
 
@@ -20,3 +21,14 @@ def example_path(name: str) -> Path:
     if name not in example_names():
         raise ValueError(f"there is no example {name!r}; choose from {', '.join(example_names())}")
     return _folder() / name
+
+
+@cache
+def release() -> str:
+    """The installed version, or nothing in a checkout that is not installed."""
+    from importlib.metadata import PackageNotFoundError, version
+
+    try:
+        return version("wss-smbo")
+    except PackageNotFoundError:
+        return ""

@@ -9,7 +9,10 @@ METHODS = ("hybrid", "smbo", "smbo-classic", "ipopt")
 
 
 def validate_options(
-    method: str, seed: int, evaluations: int | None, time_limit: float | None
+    method: str = "hybrid",
+    seed: int = 0,
+    evaluations: int | None = None,
+    time_limit: float | None = None,
 ) -> None:
     if method not in METHODS:
         raise ValueError(f"there is no method {method!r}; choose from {', '.join(METHODS)}")

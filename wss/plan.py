@@ -12,10 +12,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from wss.case import Case
-from wss.case.case import Rows
-from wss.case.plan_rows import started_units
-from wss.case.problems import Problems
-from wss.case.sheet import as_sheet
+from wss.case.case import Rows, require_case
+from wss.case.plan_rows import units_of
 from wss.model.arrays import Floats
 from wss.model.evaluator import Evaluator
 from wss.model.network import TOLERANCE
@@ -244,8 +242,7 @@ def make_evaluator(
     extra_cost: CostFunction | None = None,
     constraints: ConstraintFunction | Sequence[ConstraintFunction] = (),
 ) -> Evaluator:
-    if not isinstance(case, Case):
-        raise TypeError(f"expected a Case, not {type(case).__name__}; load one with read_case")
+    require_case(case)
     evaluator = Evaluator(case)
     constraints = [constraints] if callable(constraints) else constraints
     if extra_cost is not None or constraints:
@@ -306,8 +303,5 @@ def simulate(
     if len(barred := np.flatnonzero(underground.any(axis=1) & ~spilling)):
         name = case.ids("aquifers")[barred[0]]
         raise ValueError(f'aquifer "{name}" spills, but has no spill_max; give it one, or no spill')
-    problems = Problems()
-    units = started_units(case, as_sheet("builds", [] if builds is None else builds), problems)
-    problems.raise_any()
     spills = np.vstack([underground[spilling], spills])
-    return plan_of(evaluator, Decisions(flows, removals, spills, units.T))
+    return plan_of(evaluator, Decisions(flows, removals, spills, units_of(case, builds).T))

@@ -10,6 +10,7 @@ import numpy as np
 from wss.analysis.diagnosis.closest import closest_plan
 from wss.case import Case
 from wss.model.build import ceilings
+from wss.model.outcome import Outcome
 from wss.options import validate_options
 from wss.plan import (
     ConstraintFunction,
@@ -106,10 +107,8 @@ def _keep_stores_above_empty(tracker: Tracker) -> None:
     """A plan that takes water which is not there is no answer, however little else it breaks."""
     evaluator = tracker.evaluator
     if tracker.best is not None and not tracker.score.feasible:
-        state, net = evaluator.simulator.run(tracker.best), evaluator.network
-        height = state["level"][:, :, 0] - net.get("aquifers", "level_bottom")
-        stored = np.append(state["volume"], height * net.get("aquifers", "storativity_area"))
-        if (stored < -net.speck).any():
+        outcome = Outcome(evaluator, evaluator.simulator.run(tracker.best))
+        if (outcome.stored < -evaluator.network.speck).any():
             with tracker.stage("closest plan"):
                 tracker.offer(evaluator.at_rest(), insist=True)
 

@@ -117,7 +117,7 @@ def prove(plan: Plan, *, time_limit: float = DEFAULT_SECONDS) -> Proof:
     Ctrl-C ends the search and keeps the bound so far. It needs the `scip` extra.
     """
     outcome = outcome_of(plan)
-    validate_options("ipopt", 0, None, time_limit)
+    validate_options(time_limit=time_limit)
     require_scip()
     tracker = Tracker(make_evaluator(plan.case), time_limit=time_limit)
     with supervised(tracker), tracker.stage("proof"):

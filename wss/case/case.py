@@ -361,6 +361,11 @@ class Case:
         return self._edited(changes, keep_scenarios=False)
 
 
+def require_case(given: object) -> None:
+    if not isinstance(given, Case):
+        raise TypeError(f"expected a Case, not {type(given).__name__}; load one with read_case")
+
+
 def from_sheets(
     sheets: Mapping[str, Sheet],
     problems: Problems,

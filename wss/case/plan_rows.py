@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from wss.case import dates
-from wss.case.case import Case
+from wss.case.case import Case, Rows
 from wss.case.cells import is_blank
 from wss.case.headers import ALIASES, column_name, split_unit
 from wss.case.problems import Names, Problems, fold, nearest
 from wss.case.schema import TABLES, Column, Table
-from wss.case.sheet import Cells, Floats, Sheet
+from wss.case.sheet import Cells, Floats, Sheet, as_sheet
 from wss.case.tables import as_written
 from wss.case.units import Units
 
@@ -183,6 +183,14 @@ class PlanRows:
                 mend = f"it has no row for {year} {season}{more}; add its {column.name} there"
                 self.problems.add(file, None, "id", ids[k], mend)
         return np.where(np.isnan(values), 0.0, values)
+
+
+def units_of(case: Case, builds: Rows) -> Floats:
+    """`started_units` of a table like `Plan.builds`, or of None. Raises `CaseError`."""
+    problems = Problems()
+    units = started_units(case, as_sheet("builds", [] if builds is None else builds), problems)
+    problems.raise_any()
+    return units
 
 
 def started_units(case: Case, sheet: Sheet, problems: Problems) -> Floats:

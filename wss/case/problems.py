@@ -12,6 +12,8 @@ from typing import Any
 
 import numpy as np
 
+from wss.words import joined
+
 MAX_PROBLEMS = 1000
 _SHOWN_LENGTH = 80
 _MAX_COMPARED = 300
@@ -139,10 +141,7 @@ class Names:
 
 def listed(names: Sequence[str], joint: str = "and") -> str:
     """Such as '"a", "b" and "c"'."""
-    shown = [f'"{_shorten(name)}"' for name in names[:_MAX_SUGGESTED]]
-    if len(names) > len(shown):
-        shown.append(f"{len(names) - len(shown):,} more")
-    return f" {joint} ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
+    return joined([f'"{_shorten(name)}"' for name in names], _MAX_SUGGESTED, joint)
 
 
 def did_you_mean(names: Sequence[str]) -> str:

@@ -11,6 +11,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
+from wss.bundled import release
 from wss.cli import (
     check,
     describe,
@@ -68,9 +69,7 @@ app = typer.Typer(
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
-
-        typer.echo(f"wss-smbo {version('wss-smbo')}")
+        typer.echo(f"wss-smbo {release()}")
         raise typer.Exit
 
 

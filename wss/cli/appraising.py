@@ -43,7 +43,7 @@ def appraisal_of(plan: Plan, **options: Any) -> pd.DataFrame | None:
     if not plan.feasible:
         common.say("The projects are not appraised, because the plan is infeasible.")
         return None
-    with display.live_progress("Solving again for each project. Ctrl-C keeps what is finished."):
+    with display.progress_bar("Solving again for each project. Ctrl-C keeps what is finished."):
         table = appraise(plan, **options)
     rows = (
         (id, change, status, display.amount(round(extra, 10)) if extra == extra else "")

@@ -10,6 +10,7 @@ import typer
 
 from wss.cli import common, display
 from wss.cli.prices import same_folder
+from wss.words import counted
 
 if TYPE_CHECKING:
     from wss.analysis.checking import Check
@@ -79,7 +80,7 @@ def check(
         seconds = share(0.1 if prove else 0.9)
         result = wss.check(checked, seed=seed, time_limit=seconds, claimed_cost=claimed)
     if prove:
-        with display.live_progress("Proving. Ctrl-C keeps the bound so far."):
+        with display.progress_bar("Proving. Ctrl-C keeps the bound so far."):
             seconds = share(0.95)
             # The proof starts from the best plan known, so that no bound can stand against it.
             best = _better(result, None) or checked
@@ -105,16 +106,15 @@ def _better(result: "Check", proof: "Proof | None") -> "Plan | None":
 def _write(
     result: "Check", proof: "Proof | None", out: Path, source: Path | None, seconds: float
 ) -> None:
-    import json
-
     from wss.files import write_files
+    from wss.results.writing import json_bytes
 
     fields = (
         {"format": result.plan.case.format}
         | result.summary
         | ({"proof": proof.summary} if proof else {})
     )
-    files = {"check.json": json.dumps(fields, indent=2).encode()}
+    files = {"check.json": json_bytes(fields)}
     better = _better(result, proof)
     if better is None and result.verdict != "different cost" and same_folder(out, source):
         # The plan stands, and so do its record, its prices and its report.
@@ -140,7 +140,7 @@ def _show(result: "Check", proof: "Proof | None") -> None:
     for label, plan in (
         ("the plan, recomputed", result.plan),
         ("Ipopt from the plan", result.from_plan),
-        (f"Ipopt, best of {common.counted(result.starts, 'start')}", result.independent),
+        (f"Ipopt, best of {counted(result.starts, 'start')}", result.independent),
         ("the proof's best", proof.found if proof else None),
     ):
         if plan is not None:

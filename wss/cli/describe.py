@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from wss.cli import common
+from wss.words import counted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,7 +23,7 @@ def _sizes(case: "Case") -> str:
     counts = [(len(case.ids(table)), table[:-1]) for table in ID_TABLES]
     counts += [(len(case.constituents) - 1, "further constituent")]
     counts += [(len(case.periods), "period"), (len(case.scenario_names), "scenario")]
-    return ", ".join(common.counted(count, noun) for count, noun in counts if count)
+    return ", ".join(counted(count, noun) for count, noun in counts if count)
 
 
 def validate(case: common.CaseArgument) -> None:
@@ -58,7 +59,7 @@ def inspect(
         write_files(out, {f"{name}.csv": table_bytes(table) for name, table in tables.items()})
     common.say(f"{_sizes(loaded)}.")
     common.say(
-        f"Box problem: {common.counted(len(variables), 'variable')}, "
+        f"Box problem: {counted(len(variables), 'variable')}, "
         f"{linear.sum():,} linear and {(~linear).sum():,} nonlinear rows."
     )
     _show_matrix("A, the graph matrix (nodes by flows, first period)", matrices["A"])

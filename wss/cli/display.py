@@ -5,11 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import TYPE_CHECKING
 
-from wss.cli.common import console, counted, plain, say, show_table
+from wss.cli.common import console, plain, say, show_table
+from wss.words import counted
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from wss.plan import Improvement, Plan
 
 _MOST_VIOLATIONS, _MOST_BUILDS, _LOG_SECONDS = 10, 20, 10
@@ -36,27 +40,41 @@ def standing(cost: float | None, violation: float | None, unit: str) -> str:
 
 
 @contextmanager
-def live_progress(title: str, unit: str = "") -> Iterator[Callable[[Improvement], None]]:
-    """The time, the best cost and the bound so far: beside a spinner, or now and then in a log."""
-    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+def progress_bar(title: str, total: int | None = None) -> Iterator[Callable[..., None]]:
+    """On a terminal, a spinner or else a bar up to `total`. It yields rich's `update`."""
+    from rich import progress
 
-    terminal, logged = console(stderr=True), 0.0
-    columns = SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
-    with Progress(
+    terminal, text = console(stderr=True), progress.TextColumn("{task.description}", markup=False)
+    counts = (progress.BarColumn(), progress.MofNCompleteColumn()) if total else ()
+    columns = progress.SpinnerColumn(), progress.TimeElapsedColumn(), text, *counts
+    with progress.Progress(
         *columns, console=terminal, transient=True, disable=not terminal.is_terminal
-    ) as progress:
-        task = progress.add_task(title)
+    ) as bar:
+        yield partial(bar.update, bar.add_task(title, total=total))
 
-        def update(step: Improvement) -> None:
-            nonlocal logged
-            text = f"best {standing(step.cost, step.max_violation, unit)}, by {step.stage}"
-            text += "" if step.bound is None else f", bound {amount(step.bound)}"
-            progress.update(task, description=f"{text}. Ctrl-C keeps it.")
-            if not terminal.is_terminal and step.seconds >= logged + _LOG_SECONDS:
-                logged = step.seconds
-                terminal.print(plain(f"{step.seconds:.0f} s: {text}"))
 
+@contextmanager
+def live_progress(title: str, unit: str) -> Iterator[Callable[[Improvement], None]]:
+    """The time, the best cost and the bound so far: beside a spinner, or now and then in a log."""
+    terminal, logged = console(stderr=True), 0.0
+
+    def update(step: Improvement) -> None:
+        nonlocal logged
+        text = f"best {standing(step.cost, step.max_violation, unit)}, by {step.stage}"
+        text += "" if step.bound is None else f", bound {amount(step.bound)}"
+        show(description=plain(f"{text}. Ctrl-C keeps it.").plain)
+        if not terminal.is_terminal and step.seconds >= logged + _LOG_SECONDS:
+            logged = step.seconds
+            terminal.print(plain(f"{step.seconds:.0f} s: {text}"))
+
+    with progress_bar(title) as show:
         yield update
+
+
+def show_rest(count: int, where: str) -> None:
+    """Count the rows that a table has left out, if any."""
+    if count > 0:
+        say(f"  and {count:,} more, which {where}")
 
 
 def show_plan(plan: Plan) -> None:
@@ -89,27 +107,26 @@ def show_builds(plan: Plan) -> None:
             (str(year), id, f"{units:.6g}") for year, id, units in builds.to_numpy()[:_MOST_BUILDS]
         )
         show_table(("year", "project", "units"), rows, left=2)
-    if len(builds) > _MOST_BUILDS:
-        say(f"  and {len(builds) - _MOST_BUILDS:,} more, which builds.csv lists")
+    show_rest(len(builds) - _MOST_BUILDS, "builds.csv lists")
 
 
 def show_violations(plan: Plan) -> None:
     broken = plan.violations
     say(f"It breaks {counted(len(broken), 'limit')}:")
+    show_broken(broken, "--out lists in violations.csv")
+
+
+def show_broken(limits: pd.DataFrame, where: str) -> None:
+    """The first rows of a table like `Plan.violations`, with their scenarios if it has any."""
+    whose = [name for name in ("scenario", "id", "limit") if name in limits]
     rows = (
-        (
-            row.id,
-            row.limit,
-            f"{row.year} {row.season}",
-            f"{row.bound:.6g}",
-            f"{row.value:.6g}",
-            row.unit,
-        )
-        for row in broken.head(_MOST_VIOLATIONS).itertuples()
+        (*names, f"{year} {season}", f"{bound:.6g}", f"{value:.6g}", unit)
+        for *names, year, season, bound, value, unit in limits.head(_MOST_VIOLATIONS)[
+            [*whose, "year", "season", "bound", "value", "unit"]
+        ].to_numpy()
     )
-    show_table(("id", "limit", "period", "bound", "plan", "unit"), rows, left=3)
-    if len(broken) > _MOST_VIOLATIONS:
-        say(f"  and {len(broken) - _MOST_VIOLATIONS:,} more, which --out lists in violations.csv")
+    show_table((*whose, "period", "bound", "plan", "unit"), rows, left=len(whose) + 1)
+    show_rest(len(limits) - _MOST_VIOLATIONS, where)
 
 
 def show_run(plan: Plan) -> None:

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from wss.cli import common
+from wss.words import counted
 
 
 def import_(
@@ -24,9 +25,9 @@ def import_(
     from wss.exchange import import_case
 
     case, notes = import_case(file, out, average=average)
-    nodes = common.counted(sum(len(case.ids(table)) for table in NODE_TABLES), "node")
-    pipes = common.counted(len(case.ids("pipes")), "pipe")
-    common.say(f"Wrote {out}: {nodes}, {pipes} and {common.counted(len(case.periods), 'period')}.")
+    nodes = counted(sum(len(case.ids(table)) for table in NODE_TABLES), "node")
+    pipes = counted(len(case.ids("pipes")), "pipe")
+    common.say(f"Wrote {out}: {nodes}, {pipes} and {counted(len(case.periods), 'period')}.")
     common.say("\nAssumed or left out", "bold")
     for note in notes:
         common.say(f"- {note}")

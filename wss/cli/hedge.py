@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from wss.cli import common, display, scenarios
+from wss.words import counted
 
 if TYPE_CHECKING:
     from wss.studies.hedging import Hedge
@@ -57,7 +58,7 @@ def hedge(
             time_limit=time_limit,
             progress=progress,
         )
-    with display.live_progress("Writing the results"), common.finishing():
+    with display.progress_bar("Writing the results"), common.finishing():
         found.write(out, xlsx=xlsx)
     _show(found)
     common.say(f"Results are in {out}; open {out / 'report.html'}")
@@ -71,7 +72,7 @@ def _show(found: "Hedge") -> None:
     case, summary, run = found.case, found.summary, found.run
     money, volume, table = case.money_unit, case.volume_unit, found.table
     common.say(
-        f"{summary['status'].capitalize()} plan for {common.counted(len(table), 'scenario')}: "
+        f"{summary['status'].capitalize()} plan for {counted(len(table), 'scenario')}: "
         f"an expected cost of {display.amount(found.cost)} {money}",
         "bold green" if found.feasible else "bold red",
     )
@@ -83,29 +84,18 @@ def _show(found: "Hedge") -> None:
         for r in costliest.itertuples()
     ]
     common.show_table(("scenario", "chance (%)", f"cost ({money})", f"shortage ({volume})"), rows)
-    _more(len(table), "outcomes.csv")
+    display.show_rest(len(table) - _MOST_ROWS, "outcomes.csv lists")
     common.say(f"The chance of a shortage is {percent(summary['shortage_chance'])} %.")
     for note in found.notes:
         common.say(note)
     if found.feasible:
         _show_now(found)
     else:
-        broken = found.violations
         proven = "No plan can keep" if run.stopped == "impossible" else "No plan found keeps"
         common.say(f"{proven} the limits of every scenario. The closest one breaks these:")
-        limits = (
-            (r.scenario, r.id, r.limit, f"{r.year} {r.season}", f"{r.bound:.6g}", f"{r.value:.6g}")
-            for r in broken.head(_MOST_ROWS).itertuples()
-        )
-        common.show_table(("scenario", "id", "limit", "period", "bound", "plan"), limits, left=4)
-        _more(len(broken), "violations.csv")
-    effort = f"{common.counted(run.evaluations, 'evaluation')} in {run.seconds:.1f} s"
+        display.show_broken(found.violations, "violations.csv lists")
+    effort = f"{counted(run.evaluations, 'evaluation')} in {run.seconds:.1f} s"
     common.say(f"{run.method}, seed {run.seed}: {effort}, ended as {run.stopped!r}.")
-
-
-def _more(count: int, file: str) -> None:
-    if count > _MOST_ROWS:
-        common.say(f"  and {count - _MOST_ROWS:,} more, which {file} lists")
 
 
 def _show_now(found: "Hedge") -> None:
@@ -122,4 +112,4 @@ def _show_now(found: "Hedge") -> None:
     rows = now.head(_MOST_ROWS).assign(value=now["value"].head(_MOST_ROWS).map(display.amount))
     header = [*columns, f"value ({case.volume_unit}{', or fraction' * bool(case.ids('plants'))})"]
     common.show_table(header, rows[[*columns, "value"]].to_numpy().tolist(), left=len(columns))
-    _more(len(now), "now.csv")
+    display.show_rest(len(now) - _MOST_ROWS, "now.csv lists")

@@ -1,7 +1,5 @@
 """`wss operate`."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -17,12 +15,10 @@ from wss.cli.scenarios import (
     load_sampled,
     option,
 )
+from wss.words import counted
 
 if TYPE_CHECKING:
-    from wss.case import Case
     from wss.studies.operating import Operation
-
-_MOST_FAILURES = 8
 
 
 def operate(
@@ -64,8 +60,13 @@ def operate(
     if time_limit is not None:
         clock = Clock(loaded, time_limit)
         time_limit = max(clock.for_search(), clock.for_analysis())
+
+    def progress(tried: int, cost: float) -> None:
+        best = common.plain(f"{display.amount(cost)} {loaded.money_unit}")
+        show(completed=tried, description=f"Tuning: {best}. Ctrl-C pauses.")
+
     try:
-        with _progress_bar((evaluations or EVALUATIONS) if tune else None, loaded) as progress:
+        with display.progress_bar("Operating", tune * (evaluations or EVALUATIONS)) as show:
             result = wss.operate(
                 loaded,
                 out,
@@ -92,38 +93,14 @@ def operate(
         raise typer.Exit(common.INFEASIBLE)
 
 
-@contextmanager
-def _progress_bar(total: int | None, case: "Case") -> Iterator[Callable[[int, float], None]]:
-    from rich import progress
-
-    terminal = common.console(stderr=True)
-    columns = progress.TextColumn("{task.description}", markup=False), progress.BarColumn()
-    counts = [progress.MofNCompleteColumn()] if total else []
-    with progress.Progress(
-        *columns,
-        *counts,
-        progress.TimeElapsedColumn(),
-        console=terminal,
-        transient=True,
-        disable=not terminal.is_terminal,
-    ) as bar:
-        task = bar.add_task("Operating", total=total)
-
-        def update(tried: int, cost: float) -> None:
-            best = common.plain(f"{display.amount(cost)} {case.money_unit}")
-            bar.update(task, completed=tried, description=f"Tuning: {best}. Ctrl-C pauses.")
-
-        yield update
-
-
 def _show(result: "Operation") -> None:
     from wss.studies.operating.comparison import side_by_side
 
     case, failures = result.case, result.failures
     common.say(
         f"Expected cost: {display.amount(result.cost)} {case.money_unit} over "
-        f"{common.counted(len(result.plans), 'scenario')}, with "
-        f"{common.counted(result.look_ahead, 'period')} in view.",
+        f"{counted(len(result.plans), 'scenario')}, with "
+        f"{counted(result.look_ahead, 'period')} in view.",
         "bold",
     )
     common.show_table(("", *result.comparison.index), side_by_side(case, result.comparison))
@@ -132,10 +109,6 @@ def _show(result: "Operation") -> None:
     for note in result.notes:
         common.say(note, "yellow")
     if len(failures):
-        times = common.counted(len(failures), "time")
+        times = counted(len(failures), "time")
         common.say(f"A limit was broken {times}, as failures.csv lists:", "bold red")
-        rows = (
-            (r.scenario, r.id, r.limit, f"{r.year} {r.season}", f"{r.bound:.6g}", f"{r.value:.6g}")
-            for r in failures.head(_MOST_FAILURES).itertuples()
-        )
-        common.show_table(("scenario", "id", "limit", "period", "bound", "plan"), rows, left=4)
+        display.show_broken(failures, "failures.csv lists")

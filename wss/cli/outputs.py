@@ -11,6 +11,7 @@ import pandas as pd
 import wss
 from wss.case.schema import ID_TABLES
 from wss.cli.common import STARTED, say
+from wss.cli.prices import price_tables
 from wss.report import report_files
 
 # Processor seconds for the report and the tables: a fixed part, and one for each row of them.
@@ -58,9 +59,7 @@ def write_outputs(
 ) -> None:
     """Write the plan with its prices and its report. Pricing may take `seconds`."""
     prices = wss.prices(plan, time_limit=seconds)
-    tables = {"nodes": prices.nodes, "limits": prices.limits}
-    if prices.rules is not None and len(prices.rules):
-        tables["rules"] = prices.rules
+    tables = price_tables(prices)
     summary: dict[str, object] = {"price_notes": prices.notes}
     if not plan.feasible:
         tables["violations"] = plan.violations

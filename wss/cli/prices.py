@@ -1,6 +1,5 @@
 """`wss prices`."""
 
-import json
 import math
 import time
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from wss.cli import common, display
+from wss.words import counted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,7 +32,7 @@ def prices(
     from wss.options import validate_options
     from wss.results import check_destination
 
-    validate_options("ipopt", 0, None, time_limit)
+    validate_options(time_limit=time_limit)
     loaded = common.load_case(case)
     if out is not None:
         check_destination(loaded, out)
@@ -58,21 +58,26 @@ def same_folder(out: Path, plan: Path | None) -> bool:
     return plan is not None and out.expanduser().resolve() == plan.expanduser().resolve()
 
 
+def price_tables(result: "Prices") -> dict[str, "pd.DataFrame"]:
+    tables = {"nodes": result.nodes, "limits": result.limits}
+    return (
+        tables if result.rules is None or result.rules.empty else tables | {"rules": result.rules}
+    )
+
+
 def _write(plan: "Plan", result: "Prices", out: Path, source: Path) -> None:
     from wss.files import table_bytes, write_files
     from wss.results import read_summary, write_results
+    from wss.results.writing import json_bytes
 
-    tables, notes = {"nodes": result.nodes, "limits": result.limits}, {"price_notes": result.notes}
-    if result.rules is not None and len(result.rules):
-        tables["rules"] = result.rules
+    tables, notes = price_tables(result), {"price_notes": result.notes}
     if not same_folder(out, source):
         write_results(plan, out, tables=tables, summary=notes)
         return
     # The plan's record and its report still hold.
     files = {f"{name}.csv": table_bytes(table) for name, table in tables.items()}
     if (out.expanduser() / "summary.json").is_file():
-        record = (read_summary(out) or {}) | notes
-        files["summary.json"] = (json.dumps(record, indent=2) + "\n").encode()
+        files["summary.json"] = json_bytes((read_summary(out) or {}) | notes)
     write_files(out.expanduser(), files)
 
 
@@ -88,7 +93,7 @@ def _show_zones(result: "Prices", unit: str) -> None:
         for name, low, high, peak in ranges.head(_MOST_ROWS).itertuples()
     )
     common.show_table(("zone", "dearest in", "highest", "lowest"), rows, left=2)
-    _show_rest(len(ranges), "nodes.csv")
+    display.show_rest(len(ranges) - _MOST_ROWS, "--out lists in nodes.csv")
     _show_degenerate(zones["price_note"], "zone price", "price_note in nodes.csv")
 
 
@@ -110,15 +115,10 @@ def _show_limits(result: "Prices", unit: str) -> None:
             for row in limits.head(_MOST_ROWS).itertuples()
         )
         common.show_table(("id", "limit", "period", "bound", "by a unit", "by 1 %"), rows, left=3)
-        _show_rest(len(limits), "limits.csv")
+        display.show_rest(len(limits) - _MOST_ROWS, "--out lists in limits.csv")
     _show_degenerate(result.limits["note"], "binding limit", "note in limits.csv")
 
 
 def _show_degenerate(notes: "pd.Series", noun: str, where: str) -> None:
     if count := int(notes.str.contains("degenerate").sum()):
-        common.say(f"  Degenerate: {count:,} of {common.counted(len(notes), noun)}; see {where}.")
-
-
-def _show_rest(count: int, file: str) -> None:
-    if count > _MOST_ROWS:
-        common.say(f"  and {count - _MOST_ROWS:,} more, which --out lists in {file}")
+        common.say(f"  Degenerate: {count:,} of {counted(len(notes), noun)}; see {where}.")

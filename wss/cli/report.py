@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from wss.cli import appraising, common
+from wss.words import counted
 
 
 def report(
@@ -36,5 +37,5 @@ def report(
             write_report(loaded, out, appraisal=appraisal)
     common.say(f"The report is in {out}")
     if not loaded.feasible:
-        common.say(f"The plan breaks {common.counted(len(loaded.violations), 'limit')}.")
+        common.say(f"The plan breaks {counted(len(loaded.violations), 'limit')}.")
         raise typer.Exit(common.INFEASIBLE)

@@ -1,13 +1,12 @@
 """`wss scenarios`."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from wss.cli import common, display
+from wss.words import counted
 
 if TYPE_CHECKING:
     from wss.case import Case
@@ -73,7 +72,8 @@ def scenarios(
     import wss
 
     loaded = load_sampled(case, samples, seed, recharge_cv, demand_cv)
-    with _progress_bar(len(loaded.scenario_names)) as progress:
+    title = "Solving. Ctrl-C keeps what is finished."
+    with display.progress_bar(title, len(loaded.scenario_names)) as show:
         study = wss.solve_scenarios(
             loaded,
             out,
@@ -83,7 +83,7 @@ def scenarios(
             time_limit=time_limit,
             workers=workers,
             scheduler=scheduler,
-            progress=progress,
+            progress=lambda *_: show(advance=1),
         )
     _show(study)
     common.say(f"Results are in {out}; open {out / 'report.html'}")
@@ -95,19 +95,6 @@ def scenarios(
         raise typer.Exit(common.INFEASIBLE)
 
 
-@contextmanager
-def _progress_bar(total: int) -> Iterator[Callable[[str, str], None]]:
-    from rich.progress import MofNCompleteColumn, Progress
-
-    terminal = common.console(stderr=True)
-    columns = *Progress.get_default_columns(), MofNCompleteColumn()
-    with Progress(
-        *columns, console=terminal, transient=True, disable=not terminal.is_terminal
-    ) as bar:
-        task = bar.add_task("Solving. Ctrl-C keeps what is finished.", total=total)
-        yield lambda *_: bar.advance(task)
-
-
 def _show(study: "ScenarioStudy") -> None:
     from wss.studies.scenarios import FORESIGHT, STATUSES, percent
 
@@ -115,7 +102,7 @@ def _show(study: "ScenarioStudy") -> None:
     money, volume = study.case.money_unit, study.case.volume_unit
     counts = ", ".join(f"{summary[status]:,} {status}" for status in STATUSES if summary[status])
     reused = f" ({summary['reused']:,} kept from an earlier run)" if summary["reused"] else ""
-    common.say(f"{common.counted(len(table), 'scenario')}: {counts}{reused}", "bold")
+    common.say(f"{counted(len(table), 'scenario')}: {counts}{reused}", "bold")
     if len(table) <= _MOST_ROWS:
         rows = (
             (row.scenario, row.status, display.amount(row.cost), display.amount(row.shortage, 2))
@@ -129,8 +116,7 @@ def _show(study: "ScenarioStudy") -> None:
     troubled = table[table["reason"] != ""]
     for row in troubled.head(_MOST_ROWS).itertuples():
         common.say(f"{row.scenario} ({row.status}): {row.reason}")
-    if len(troubled) > _MOST_ROWS:
-        common.say(f"and {len(troubled) - _MOST_ROWS:,} more, which scenarios.csv lists")
+    display.show_rest(len(troubled) - _MOST_ROWS, "scenarios.csv lists")
     if cost := summary["cost"]:
         low, median, high = (display.amount(cost[name]) for name in ("min", "median", "max"))
         common.say(f"The feasible plans cost {low} to {high} {money}, with a median of {median}.")

@@ -43,7 +43,7 @@ def solve(
             progress=progress,
         )
     assert plan.run is not None
-    with display.live_progress("Writing the results"), common.finishing():
+    with display.progress_bar("Writing the results"), common.finishing():
         hurried = plan.run.stopped == "interrupted"
         seconds = min(clock.for_analysis(), _AFTER_CTRL_C if hurried else _LONGEST_ANALYSIS)
         if not plan.feasible:

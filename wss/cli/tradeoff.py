@@ -39,15 +39,15 @@ def tradeoff(
     if time_limit is not None:
         # Writing the points takes about as long as pricing and writing one plan.
         time_limit = Clock(loaded, time_limit).for_search()
-    with common.console(stderr=True).status("Finding the least-cost plan") as status:
+    with display.progress_bar("Finding the least-cost plan") as show:
         study = wss.tradeoff(
             loaded,
             points=points,
             seed=seed,
             evaluations=evaluations,
             time_limit=time_limit,
-            progress=lambda curve, found: status.update(
-                f"Tracing {curve}: {found} of {points} points. Ctrl-C keeps them."
+            progress=lambda curve, found: show(
+                description=f"Tracing {curve}: {found} of {points} points. Ctrl-C keeps them."
             ),
         )
     study.write(out)

@@ -47,12 +47,21 @@ class Network:
         self.node_count = self._spans["pipes"].start
         self._spans["nodes"] = slice(0, self.node_count)
         self.node_ids, self.pipe_ids = self.ids[: self.node_count], case.ids("pipes")
-        pairs = [[self.index[end] for end in pipe] for pipe in case.pipe_ends]
-        self.tail, self.head = np.array(pairs, dtype=np.intp).reshape(-1, 2).T.copy()
+        self.tail, self.head = self._numbered(case.pipe_ends)
+        self.returning, self.return_to = self._numbered(case.returns)
         self.two_way = case.values("pipes", "two_way")[0] > 0
+        both = np.flatnonzero(self.two_way)
+        #: An arc for each pipe, and then one for the reverse of each two-way pipe.
+        self.arc_pipe = np.append(np.arange(len(self.tail)), both)
+        self.arc_tail = np.append(self.tail, self.head[both])
+        self.arc_head = np.append(self.head, self.tail[both])
         #: The owner to which each project adds.
         self.enlarged = np.array([self.index[id] for id in case.enlarged], dtype=np.intp)
         self._columns: dict[tuple[str, str], Floats] = {}
+
+    def _numbered(self, links: tuple[tuple[str, str], ...]) -> Indices:
+        pairs = [[self.index[end] for end in link] for link in links]
+        return np.array(pairs, dtype=np.intp).reshape(-1, 2).T.copy()
 
     def span(self, table: str) -> slice:
         """The numbers of one table's owners, or of all "supplies" or "nodes"."""

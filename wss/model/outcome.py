@@ -57,6 +57,14 @@ class Outcome:
     def wet(self) -> Mask:
         return self.evaluator.simulator.wet(self._population, self._index)
 
+    @property
+    def stored(self) -> Floats:
+        """(stores, steps): the water above each aquifer's bottom, and in each reservoir."""
+        height = self["level"] - self.network.get("aquifers", "level_bottom")
+        return np.vstack(
+            [height * self.network.get("aquifers", "storativity_area"), self["volume"]]
+        )
+
     @cached_property
     def costs(self) -> Floats:
         """Of every owner."""

@@ -151,10 +151,15 @@ class Program:
         products = terms.weight * x[terms.amount] * x[terms.factor]
         return self.linear @ x + totals(terms.row, products, len(self.rows))
 
-    def held(self, x: Floats) -> tuple[Floats, Floats]:
-        """The bounds with the whole numbers, and the side of each pair, fixed as in `x`."""
+    def fixing(self, whole: Indices, x: Floats) -> tuple[Floats, Floats]:
+        """The bounds with some whole numbers fixed as in `x`."""
         low, high = self.columns.low.copy(), self.columns.high.copy()
-        low[self.integers] = high[self.integers] = np.round(x[self.integers])
+        low[whole] = high[whole] = x[whole].round()
+        return low, high
+
+    def held(self, x: Floats) -> tuple[Floats, Floats]:
+        """The bounds with all whole numbers, and the side of each pair, fixed as in `x`."""
+        low, high = self.fixing(self.integers, x)
         first, second = self.pairs.first, self.pairs.second
         high[np.where(x[first] >= x[second], second, first)] = 0
         return low, high
@@ -177,6 +182,12 @@ class Program:
         linear = linear if entries is None else linear + matrix(*(*entries, linear.shape))
         terms = self.products if products is None else Products.join([self.products, products])
         return replace(self, columns=columns, rows=rows, linear=linear, products=terms)
+
+    def costing_at_most(self, most: float) -> Program:
+        """With a row that caps the linear cost."""
+        row = Rows.of([True], role="cutoff", low=-np.inf, high=most - self.offset)
+        entries = self.columns.cost, len(self.rows), np.arange(self.size)
+        return self.extended(rows=row, entries=entries)
 
     def without_cost(self) -> Program:
         return replace(

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from wss.case import Case
-from wss.model.arrays import Floats, Indices
+from wss.model.arrays import Floats, Indices, Mask
 
 _FEW_STEPS = 64
 
@@ -79,9 +79,13 @@ class Steps:
         if self._is_chain:
             ends = np.append(np.flatnonzero(~goes_on)[1:], len(self)) - 1
             return ends[np.cumsum(~goes_on) - 1], self.period
-        ends = members = np.setdiff1d(np.arange(len(self)), self.parent[goes_on])
-        pairs = []
+        return self.within(np.setdiff1d(np.arange(len(self)), self.parent[goes_on]), goes_on)
+
+    def within(self, ends: Indices, goes_on: Mask) -> tuple[Indices, Indices]:
+        """Pair each end with itself, and with the steps before it that it `goes_on` from."""
+        pairs, members = [np.zeros((2, 0), dtype=np.intp)], ends
         while len(members):
-            pairs.append((ends, members))
+            pairs.append(np.array([ends, members]))
             ends, members = ends[goes_on[members]], self.parent[members[goes_on[members]]]
-        return tuple(map(np.concatenate, zip(*pairs, strict=True)))  # type: ignore[return-value]
+        ends, members = np.hstack(pairs)
+        return ends, members

@@ -11,7 +11,6 @@ import pandas as pd
 from wss.case import Case
 from wss.model.arrays import matrix
 from wss.model.network import Network
-from wss.paper.reduction import Edges
 from wss.plan import Plan, outcome_of
 
 _GAINS, _LOSSES = ("start", "inflow"), ("evaporation", "spill", "end")
@@ -38,8 +37,7 @@ class Labelled(NamedTuple):
 
 def _intakes(net: Network) -> list[str]:
     """The supplies that water enters: treatments, and aquifers that are filled."""
-    entered = {net.ids[i] for i in np.append(net.head, net.tail[net.two_way])}
-    entered |= {node for _, node in net.case.returns}
+    entered = {net.ids[i] for i in np.append(net.arc_head, net.return_to)}
     return [name for name in net.node_ids[net.span("supplies")] if name in entered]
 
 
@@ -62,7 +60,7 @@ def _columns(net: Network) -> list[_Column]:
 def sparse_graph(net: Network, period: int) -> Labelled:
     labels, *ends, _ = zip(*_columns(net), strict=True)
     tails, heads = ([net.index.get(name, -1) for name in end] for end in ends)
-    efficiency = np.append(net.efficiency[:, period], net.efficiency[net.two_way, period])
+    efficiency = net.efficiency[net.arc_pipe, period]
     arrives, shape = np.ones(len(labels)), (net.node_count, len(labels))
     arrives[net.span("supplies").stop :][: len(efficiency)] = efficiency
     own = np.arange(len(labels))
@@ -106,14 +104,14 @@ def flow_vectors(plan: Plan, constituent: str = "salinity") -> tuple[pd.DataFram
         known = ", ".join(net.constituents)
         raise ValueError(f"the case has no constituent {constituent!r}; choose from {known}")
     quality = np.where(outcome.wet, outcome.leaving(constituent), 0)
-    both, takers, edges = net.two_way, net.owners("zones", "outlets"), Edges(net)
+    both, takers = net.two_way, net.owners("zones", "outlets")
     forward, back = np.where(both[:, None], flow.clip(0), flow), (-flow[both]).clip(0)
-    delivered, zones = outcome.node_column("delivered"), edges.returning
+    delivered, zones = outcome.node_column("delivered"), net.returning
     returned = net.by_node("return_fraction")[zones] * delivered[zones]
     used = quality[zones] + net.by_node(f"{constituent}_added")[zones]
     mass = net.entering @ (forward * net.efficiency * quality[net.tail])
     mass += net.leaving[:, both] @ (back * net.efficiency[both] * quality[net.head[both]])
-    mass += net.incidence(edges.return_to) @ (returned * used)
+    mass += net.incidence(net.return_to) @ (returned * used)
     intakes = [net.index[name] for name in _intakes(net)]
     intake = outcome["arriving"][intakes]
     parts = [

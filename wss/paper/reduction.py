@@ -40,13 +40,11 @@ class Edges:
             np.where(np.isin(net.head, sinks), self.outside, net.head), self.opened
         )
         self.ids = (*net.pipe_ids, *(net.node_ids[node] for node in self.opened))
-        pairs = [[net.index[end] for end in pair] for pair in net.case.returns]
-        self.returning, self.return_to = np.array(pairs, dtype=np.intp).reshape(-1, 2).T
         #: (returning zones, periods): the share of what each takes that counts where it returns.
-        self.returned = net.by_node("return_fraction")[self.returning] * self.kept[self.return_to]
+        self.returned = net.by_node("return_fraction")[net.returning] * self.kept[net.return_to]
         #: (nodes, periods): the demand, less the return flows if no zone goes short.
         self.need = net.demand.copy()
-        np.subtract.at(self.need, self.return_to, self.returned * net.demand[self.returning])
+        np.subtract.at(self.need, net.return_to, self.returned * net.demand[net.returning])
 
     def stack(self, pipes: Floats, supplies: Floats, reservoirs: float, shortage: Floats) -> Floats:
         """One value for each edge and period, from those of each kind; `shortage` is by node."""
@@ -60,7 +58,7 @@ class Edges:
         net = self.network
         pipes = net.entering * (net.efficiency[:, period] * self.kept[net.head, period])
         shape = self.outside, self.outside
-        returns = matrix(self.returned[:, period], self.return_to, self.returning, shape)
+        returns = matrix(self.returned[:, period], net.return_to, net.returning, shape)
         opened = net.incidence(self.opened)
         return sparse.hstack([pipes - net.leaving, opened - returns @ opened], format="csc")
 

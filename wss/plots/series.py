@@ -128,13 +128,10 @@ class Graph(NamedTuple):
 
 @remembered
 def graph(plan: Plan) -> Graph:
-    case = plan.case
-    names = [name for table in NODE_TABLES for name in case.ids(table)]
+    case, net = plan.case, outcome_of(plan).network
     kinds = np.array([TABLES[table].kind for table in NODE_TABLES for _ in case.ids(table)])
     x, y = (np.concatenate([case.values(table, axis)[0] for table in NODE_TABLES]) for axis in "xy")
-    index = {name: i for i, name in enumerate(names)}
-    ends = np.array([[index[a], index[b]] for a, b in case.pipe_ends], dtype=np.intp)
-    return Graph(names, kinds, x + 1j * y, case.ids("pipes"), *ends.reshape(-1, 2).T)
+    return Graph(net.node_ids, kinds, x + 1j * y, net.pipe_ids, net.tail, net.head)
 
 
 def rows(plan: Plan, table: str) -> NDArray[np.bool_]:
@@ -221,11 +218,9 @@ class Returns(NamedTuple):
 @remembered
 def return_flows(plan: Plan) -> Returns:
     net = outcome_of(plan).network
-    pairs = [[net.index[end] for end in pair] for pair in net.case.returns]
-    tail, head = np.array(pairs, dtype=np.intp).reshape(-1, 2).T
     flow = net.by_node("return_fraction") * _node_column(plan, "delivered").clip(0)
     salinity = net.by_node("salinity_added") + _node_column(plan, "salinity")
-    return Returns(tail, head, flow[tail], salinity[tail])
+    return Returns(net.returning, net.return_to, flow[net.returning], salinity[net.returning])
 
 
 class Bounded(NamedTuple):

@@ -7,7 +7,6 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -16,9 +15,11 @@ import matplotlib as mpl
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
+from wss.bundled import release
 from wss.plots.series import has_salinity, salinity_unit
 from wss.plots.style import quiet_glyphs
 from wss.plots.text import money, number, printable
+from wss.words import counted
 
 _TEMPLATES = Path(__file__).parent / "templates"
 # Users' text cannot match: in an SVG its "<" is escaped.
@@ -26,19 +27,8 @@ _SVG_CLUTTER = re.compile(r"<!--.*?-->|<style.*?</style>|(?<=<g) id=\"[^\"]*\"",
 _SVG_ROOT = re.compile(r".*?<svg[^>]*viewBox=\"([^\"]*)\"[^>]*>", re.DOTALL)
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def _shown(value: Any) -> Any:
     return printable(value) if isinstance(value, str) and not isinstance(value, Markup) else value
-
-
-def _version() -> str:
-    try:
-        return metadata.version("wss-smbo")
-    except metadata.PackageNotFoundError:
-        return ""
 
 
 def render(template: str, folder: str | os.PathLike[str] | None = None, /, **context: Any) -> bytes:
@@ -58,7 +48,7 @@ def render(template: str, folder: str | os.PathLike[str] | None = None, /, **con
     )
     environment.filters |= {"number": number, "money": money, "counted": counted}
     environment.globals |= {"has_salinity": has_salinity, "salinity_unit": salinity_unit}
-    environment.globals["version"] = _version()
+    environment.globals["version"] = release()
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment.get_template(template).render(context).encode()
 

@@ -93,6 +93,16 @@ def earlier_files(out: Path) -> list[str]:
     return [*_DERIVED, *filter(is_plain_name, listed if isinstance(listed, list) else ())]
 
 
+def table_names(case: Case) -> list[str]:
+    """The members of a plan that its folder holds as tables."""
+    optional = {"rules": "rules", "builds": "projects"}
+    return ["flows", "nodes", *(name for name, table in optional.items() if case.ids(table))]
+
+
+def json_bytes(content: Mapping[str, Any]) -> bytes:
+    return (json.dumps(_plain(content), indent=2) + "\n").encode()
+
+
 def write_results(
     plan: Plan,
     out: PathLike,
@@ -111,8 +121,7 @@ def write_results(
     """
     out, tables = Path(out).expanduser(), dict(tables or {})
     _refuse_overlap(plan.case, out)
-    names = ["flows", "nodes", *["rules"] * bool(plan.case.ids("rules"))]
-    names += ["builds"] * bool(plan.case.ids("projects"))
+    names = table_names(plan.case)
     main = {name: tables[name] if name in tables else getattr(plan, name) for name in names}
     tables = main | tables
     version = {"format": plan.case.format}
@@ -125,5 +134,4 @@ def write_results(
         contents[WORKBOOK] = workbook_bytes({"summary": sheet} | tables)
     contents |= files or {}
     record["files"] = sorted(contents)
-    text = json.dumps(record, indent=2, allow_nan=False) + "\n"
-    write_files(out, {SUMMARY: text.encode()} | contents, remove=earlier_files(out))
+    write_files(out, {SUMMARY: json_bytes(record)} | contents, remove=earlier_files(out))

@@ -65,7 +65,7 @@ class Encoding:
         balances = np.flatnonzero(limits.quantity == "shortage")
         node = limits.owner[balances]
         # A zone that passes water on could go short of more than its own demand.
-        gives = np.isin(net.owners("nodes"), np.append(net.tail, net.head[net.two_way]))
+        gives = np.isin(net.owners("nodes"), net.arc_tail)
         most_short = net.demand + np.where(gives, np.inf, 0)[:, None]
         most_short[~net.shortage_max.any(axis=1)] = 0
         within = most_short[node, limits.step[balances]] <= limits.bound[balances]

@@ -10,7 +10,7 @@ import numpy as np
 
 from wss.model.arrays import Floats
 from wss.model.evaluator import Evaluator
-from wss.model.program import Program, Rows
+from wss.model.program import Program
 from wss.model.relaxation import Relaxation, water_only
 from wss.model.translate import decisions_of
 from wss.solvers.highs import QUICK, Bases, Highs, Solution
@@ -73,9 +73,7 @@ class _Solver:
         found = self._highs.solve_program(linear, integer=True)
         if found.x is None or not len(linear.integers):
             return found
-        low, high = linear.columns.low.copy(), linear.columns.high.copy()
-        low[linear.integers] = high[linear.integers] = found.x[linear.integers].round()
-        exact = self._highs.solve_program(linear, (low, high))
+        exact = self._highs.solve_program(linear, linear.fixing(linear.integers, found.x))
         return found if exact.x is None else found._replace(x=exact.x)
 
     def run(self) -> Floats | None:
@@ -124,11 +122,8 @@ class _Solver:
         entries = program.linear[guessed].tocoo()
         capped = ~program.columns.integer[entries.col]
         linear = self._relaxation.linear()
-        cutoff = tracker.score.cost / program.cost_unit - linear.offset
-        cheaper = linear.extended(
-            rows=Rows.of([True], role="cutoff", low=-np.inf, high=cutoff + 1e-6 * abs(cutoff)),
-            entries=(linear.columns.cost, len(linear.rows), np.arange(linear.size)),
-        )
+        known = tracker.score.cost / program.cost_unit
+        cheaper = linear.costing_at_most(known + 1e-6 * abs(known - linear.offset))
         cost = np.zeros(linear.size)
         cost[entries.col[capped]] = -entries.data[capped]
         most = self._highs.solve_program(cheaper.with_columns(cost=cost))

@@ -58,10 +58,8 @@ class Moves:
 
     def refine(self, start: Floats, reach: float = 0.2) -> Point:
         """Descend nearby, with the whole numbers held."""
-        low, high = self.program.columns.low.copy(), self.program.columns.high.copy()
-        whole = self.program.integers
-        low[whole] = high[whole] = start[whole].round()
-        return self.descent.run(start, Style(reach, caution=2 / reach), (low, high))
+        bounds = self.program.fixing(self.program.integers, start)
+        return self.descent.run(start, Style(reach, caution=2 / reach), bounds)
 
     def restart(self, _: Floats) -> Point:
         start = self.descent.random_point()
@@ -118,9 +116,8 @@ class Moves:
         flipped = np.append(switches[0], opposite[: self._rng.integers(2)])
         start[flipped] = 1 - start[flipped].round()
         held = program.integers if self._rng.random() < 0.5 else flipped
-        low, high = program.columns.low.copy(), program.columns.high.copy()
-        low[held] = high[held] = start[held].round()
-        return self.descent.run(start, self._aimed(Style(reach=0.5, caution=10)), (low, high))
+        style = self._aimed(Style(reach=0.5, caution=10))
+        return self.descent.run(start, style, program.fixing(held, start))
 
     def within(self, part: Mask, best: Floats) -> Point:
         """Search one part with the rest held. The score is that of the whole."""

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from wss.model.program import Rows
 from wss.model.relaxation import Relaxation
 from wss.solvers.budget import Budget
 from wss.solvers.highs import Highs
-from wss.solvers.scip import HEADROOM
+from wss.solvers.scip import cutoff
 
 # It stops when a round closes less than this share of the gap.
 _WORTHWHILE = 0.02
@@ -32,11 +31,7 @@ def narrow_box(relaxation: Relaxation, budget: Budget, known: float) -> float:
         if gain <= _WORTHWHILE * (known - bound) or known - bound <= _SAFETY * abs(bound):
             break
         relaxation.refine(found.x, _SAFETY * abs(bound))
-        ceiling = known - linear.offset + HEADROOM * max(abs(known), 0.01)
-        cheap = linear.extended(
-            rows=Rows.of([True], role="cutoff", low=-np.inf, high=ceiling),
-            entries=(linear.columns.cost, len(linear.rows), np.arange(linear.size)),
-        )
+        cheap = linear.costing_at_most(cutoff(known))
         highs.solve_program(cheap)
         # A side that some solution has touched cannot move.
         touched = np.zeros((2, len(low)), dtype=bool)

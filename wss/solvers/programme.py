@@ -69,12 +69,10 @@ class Programme:
         self, moves: Moves, best: Floats, units: Floats, held: Indices, afresh: bool
     ) -> Point:
         """Other works may call for quite other blends, so some descents start `afresh`."""
-        columns = self._program.columns
         start = moves.descent.random_point() if afresh else best.copy()
         start[self.columns] = units
-        low, high = columns.low.copy(), columns.high.copy()
-        low[held] = high[held] = start[held]
-        return moves.descent.run(start, Style(reach=1 if afresh else 0.5, caution=10), (low, high))
+        style = Style(reach=1 if afresh else 0.5, caution=10)
+        return moves.descent.run(start, style, self._program.fixing(held, start))
 
 
 def rounded_up(program: Program, x: Floats, thresholds: Floats) -> Floats:

@@ -24,8 +24,6 @@ OPTIONS: dict[str, Any] = {
     "limits/memory": 4000,
     "numerics/feastol": 1e-7,
 }
-#: SCIP searches a little above a known plan's cost, so that a model that lost that plan shows.
-HEADROOM = 1e-4
 
 
 class Result(NamedTuple):
@@ -33,6 +31,11 @@ class Result(NamedTuple):
 
     x: Floats | None
     bound: float
+
+
+def cutoff(known: float) -> float:
+    """A little above a known plan's cost, so that a model that lost that plan shows."""
+    return known + 1e-4 * max(abs(known), 0.01)
 
 
 def require_scip() -> None:
@@ -117,9 +120,8 @@ def _model(
     )
     model.setObjective(cost)
     if math.isfinite(known):
-        size = max(abs(known), 0.01)
-        model.addCons(cost <= known + HEADROOM * size)
-        model.setParam("limits/dual", known - OPTIMALITY * size / 2)
+        model.addCons(cost <= cutoff(known))
+        model.setParam("limits/dual", known - OPTIMALITY * max(abs(known), 0.01) / 2)
     return model, x
 
 

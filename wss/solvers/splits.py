@@ -20,11 +20,7 @@ class _Arcs:
 
     def __init__(self, net: Network, edges: Edges, ceilings: dict[str, Floats]) -> None:
         self.both = both = np.flatnonzero(net.two_way)
-        self.pipe = np.append(np.arange(len(net.tail)), both)
-        self.tail, self.head = (
-            np.append(net.tail, net.head[both]),
-            np.append(net.head, net.tail[both]),
-        )
+        self.pipe, self.tail, self.head = net.arc_pipe, net.arc_tail, net.arc_head
         #: The same pipe's other arc, or -1.
         self.opposite = np.append(np.full(len(net.tail), -1), both)
         self.opposite[both] = len(net.tail) + np.arange(len(both))
@@ -109,7 +105,7 @@ class Splits:
         self._set_arcs = np.append(self._set, arcs.opposite[self._signed])
         self._drawing, first, count = np.unique(arcs.head[drawn], True, return_counts=True)
         rationed: Any = net.shortage_max.any(axis=1)
-        self._short = np.intersect1d(np.flatnonzero(rationed), np.append(settled, edges.returning))
+        self._short = np.intersect1d(np.flatnonzero(rationed), np.append(settled, net.returning))
         rationed[self._short] = False
         self._served = np.flatnonzero(~rationed[self._drawing])
         self._last = drawn[first + count - 1][self._served]
@@ -128,7 +124,7 @@ class Splits:
         self.giver = np.where(net.two_way[chosen], -1, net.tail[chosen])
         followed = np.append(self._drawing, settled)
         #: The nodes that are in balance whenever `fill` returns nothing above zero.
-        self.balanced = np.setdiff1d(followed, edges.return_to[~np.isin(edges.returning, followed)])
+        self.balanced = np.setdiff1d(followed, net.return_to[~np.isin(net.returning, followed)])
 
         self._need = (
             edges.need + arcs.leaving @ arcs.floor - arcs.entering @ (arcs.floor * arcs.gain)
@@ -151,12 +147,12 @@ class Splits:
 
     def _needs(self, shortage: Floats, flow: Floats) -> Floats:
         """(nodes, periods, plans), given the shortages and the arcs' flows that are set."""
-        edges, need = self._edges, np.repeat(self._need[:, :, None], flow.shape[2], axis=2)
+        net, need = self._net, np.repeat(self._need[:, :, None], flow.shape[2], axis=2)
         if len(self._short):
             short = np.zeros_like(need)
             short[self._short] = shortage
             need -= short
-            np.add.at(need, edges.return_to, edges.returned[:, :, None] * short[edges.returning])
+            np.add.at(need, net.return_to, self._edges.returned[:, :, None] * short[net.returning])
         if len(own := self._set_arcs):
             need -= apply(self._set_arrivals, flow[own] * self._arcs.gain[own, :, None])
         return need

@@ -1,1 +1,1 @@
-"""Studies that take many solves: scenarios and trade-offs."""
+"""Studies that take many solves: scenarios, trade-offs, appraisal, hedging and operating."""

@@ -15,7 +15,7 @@ from wss.model.network import TOLERANCE
 from wss.options import validate_options
 from wss.plan import Plan, outcome_of
 from wss.studies.processes import Failure, Job
-from wss.studies.runners import open_runner
+from wss.studies.runners import open_runner, validate_workers
 from wss.studies.scenarios import solve_one
 
 
@@ -38,7 +38,7 @@ def appraise(
     """
     outcome, case = outcome_of(plan), plan.case
     validate_options(method, seed, evaluations, time_limit)
-    validate_appraisal(case, workers)
+    validate_appraisal(case, workers, scheduler)
     if not plan.feasible:
         raise ValueError("the plan is infeasible, so its cost is nothing to compare with")
     if outcome.evaluator.own_terms is not None:
@@ -67,9 +67,8 @@ def appraise(
     return table.assign(extra_cost=table["cost"] - plan.cost)
 
 
-def validate_appraisal(case: Case, workers: int | None) -> None:
-    if workers is not None and workers < 0:
-        raise ValueError(f"workers must be at least 0, not {workers}")
+def validate_appraisal(case: Case, workers: int | None, scheduler: str | None = None) -> None:
+    validate_workers(workers, scheduler)
     if not case.ids("projects"):
         raise ValueError("the case has no projects to appraise; add a projects.csv to it")
 

@@ -17,7 +17,7 @@ from wss.case.schema import FORMAT
 from wss.files import write_files
 from wss.files.atomic import recover
 from wss.files.reading import PathLike
-from wss.results import check_destination
+from wss.results.writing import check_destination, json_bytes
 
 RECORD, REPORT, PLANS, CASES = "study.json", "report.html", "plans", "cases"
 _RESERVED = re.compile(r"con|prn|aux|nul|(com|lpt)\d")
@@ -54,10 +54,6 @@ def read_json(path: Path) -> dict[str, Any]:
         if isinstance(content := json.loads(path.read_bytes()), dict):
             return content
     return {}
-
-
-def json_bytes(content: Mapping[str, Any]) -> bytes:
-    return (json.dumps(content, indent=2) + "\n").encode()
 
 
 def check_folder(case: Case, out: PathLike, study: str, names: Iterable[str]) -> Path:

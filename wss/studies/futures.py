@@ -16,8 +16,8 @@ from wss.files.reading import PathLike
 from wss.model.network import TOLERANCE
 from wss.plan import Plan
 from wss.results.reading import SUMMARY
-from wss.results.writing import earlier_files
-from wss.studies.folder import PLANS, check_folder, folder_names, json_bytes, write_study
+from wss.results.writing import earlier_files, json_bytes, table_names
+from wss.studies.folder import PLANS, check_folder, folder_names, write_study
 from wss.studies.measures import measures
 
 OUTCOMES = "outcomes.csv"
@@ -41,12 +41,7 @@ class Future(NamedTuple):
 
 def plan_tables(plan: Plan) -> dict[str, pd.DataFrame]:
     """The tables of a plan's folder, by file name."""
-    tables = {"flows.csv": plan.flows, "nodes.csv": plan.nodes}
-    if plan.case.ids("rules"):
-        tables["rules.csv"] = plan.rules
-    if plan.case.ids("projects"):
-        tables["builds.csv"] = plan.builds
-    return tables
+    return {f"{name}.csv": getattr(plan, name) for name in table_names(plan.case)}
 
 
 def future_of(scenario: str, probability: float, plan: Plan) -> Future:

@@ -7,27 +7,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from wss.case import Case
 from wss.model.arrays import Floats
 from wss.model.network import TOLERANCE
 from wss.model.outcome import Outcome
 from wss.plan import Plan, outcome_of
 
 MEASURES = ("cost", "shortage", "delivered", "salinity", "peak_salinity", "storage")
-
-
-def _series(plan: Plan, table: str, quantity: str) -> Floats:
-    """(ids, periods), also where the table is empty."""
-    outcome = outcome_of(plan)
-    return outcome.node_column(quantity)[outcome.network.span(table)]
-
-
-def stored_water(case: Case, levels: Floats, volumes: Floats) -> Floats:
-    """MCM above the aquifers' bottoms and in the reservoirs, from (..., stores) of each."""
-    area, bottom = (
-        case.values("aquifers", name)[0] for name in ("storativity_area", "level_bottom")
-    )
-    return ((levels - bottom) * area).sum(axis=-1) + volumes.sum(axis=-1)
 
 
 def shortages(outcome: Outcome) -> Floats:
@@ -52,11 +37,12 @@ def percent(share: float) -> str:
 
 def measures(plan: Plan) -> dict[str, float]:
     """Totals over the horizon, the salinity of what is delivered, and the storage at the end."""
+    outcome, net = outcome_of(plan), outcome_of(plan).network
     delivered, shortage, salinity = (
-        _series(plan, "zones", quantity) for quantity in ("delivered", "shortage", "salinity")
+        outcome.node_column(name)[net.span("zones")]
+        for name in ("delivered", "shortage", "salinity")
     )
     # A speck of water within the tolerance is no delivery.
-    net = outcome_of(plan).network
     speck = np.maximum(TOLERANCE * (delivered + shortage), net.speck)
     served = (delivered > net.dry) & ~np.isnan(salinity)
     counted = served & (delivered > speck)
@@ -64,12 +50,11 @@ def measures(plan: Plan) -> dict[str, float]:
     if counted.any():
         mean = float(np.average(salinity[served], weights=delivered[served]))
         peak = float(salinity[counted].max())
-    levels, volumes = _series(plan, "aquifers", "level"), _series(plan, "reservoirs", "volume")
     return {
         "cost": plan.cost,
-        "shortage": float(shortages(outcome_of(plan)).sum()),
+        "shortage": float(shortages(outcome).sum()),
         "delivered": float(delivered.sum()),
         "salinity": mean,
         "peak_salinity": peak,
-        "storage": float(stored_water(plan.case, levels[:, -1], volumes[:, -1])),
+        "storage": float(outcome.stored[:, -1].sum()),
     }

@@ -10,12 +10,13 @@ import uuid
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import closing, contextmanager, suppress
-from functools import cache, partial
-from importlib.metadata import PackageNotFoundError, version
+from functools import partial
+from importlib.metadata import version
 from typing import Any
 
 import loky
 
+from wss.bundled import release
 from wss.studies.processes import Failure, Job, Processes, attempt
 
 Jobs = Iterable[tuple[str, Job]]
@@ -89,15 +90,6 @@ def _connect(address: str) -> Any:
             f"no Dask scheduler answered at {address} within {CONNECT_SECONDS:g} s; "
             "check the address and that the scheduler is running"
         ) from error
-
-
-@cache
-def release() -> str:
-    """The installed version, or nothing in a checkout that is not installed."""
-    try:
-        return version("wss-smbo")
-    except PackageNotFoundError:
-        return ""
 
 
 def _check_versions(client: Any) -> None:

@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 
 from wss.case import Case
+from wss.case.case import require_case
 from wss.case.schema import MAX_ROWS
 from wss.model.arrays import Floats, Indices, totals
 from wss.model.tree import refuse_large
+from wss.options import validate_options
 
 
 def sample_scenarios(
@@ -35,8 +37,7 @@ def sample_scenarios(
     With `tree`, which `hedge` needs, they do depend on that: the samples share the case's own
     first year, and then branch year by year. Each year's factors average to 1.
     """
-    if not isinstance(case, Case):
-        raise TypeError(f"expected a Case, not {type(case).__name__}; load one with read_case")
+    require_case(case)
     model = {
         "recharge_cv": recharge_cv,
         "demand_cv": demand_cv,
@@ -83,8 +84,7 @@ def sample_scenarios(
 def _validate(samples: int, most: int, seed: int, model: dict[str, float]) -> None:
     if not isinstance(samples, numbers.Integral) or not 1 <= samples <= most:
         raise ValueError(f"samples must be a whole number from 1 to {most:,}, not {samples!r}")
-    if not isinstance(seed, numbers.Integral) or seed < 0:
-        raise ValueError(f"the seed must be a whole number of at least 0, not {seed!r}")
+    validate_options(seed=seed)
     for name, value in model.items():
         low, high = (0, 3) if name.endswith("_cv") else (-1, 1)
         if not isinstance(value, numbers.Real) or not low <= value <= high:

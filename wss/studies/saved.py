@@ -10,14 +10,14 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from wss.bundled import release
 from wss.case import Case
 from wss.case.schema import FORMAT, ID_TABLES, tables_with
 from wss.files import write_case, write_files
 from wss.files.source import table_files
 from wss.plan import Plan
-from wss.results.writing import earlier_files, write_results
-from wss.studies.folder import CASES, PLANS, folder_name, json_bytes, read_json
-from wss.studies.runners import release
+from wss.results.writing import earlier_files, json_bytes, write_results
+from wss.studies.folder import CASES, PLANS, folder_name, read_json
 
 _RECEIPT = "scenario.json"
 _PLAN_FILES = ("summary.json", "flows.csv", "nodes.csv")

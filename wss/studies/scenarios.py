@@ -12,11 +12,13 @@ from typing import Any
 import pandas as pd
 
 from wss.case import Case
+from wss.case.case import require_case
 from wss.files import table_bytes
 from wss.files.reading import PathLike
+from wss.options import validate_options
 from wss.plan import Plan
 from wss.results import read_plan
-from wss.solving import solve, validate_options
+from wss.solving import solve
 from wss.studies import saved
 from wss.studies.folder import PLANS, REPORT, check_folder, folder_name, write_study
 from wss.studies.measures import MEASURES, measures, percent, quantiles
@@ -118,7 +120,8 @@ def solve_scenarios(
     finished.
     """
     validate_options(method, seed, evaluations, time_limit)
-    _validate(case, workers, scheduler)
+    require_scenarios(case)
+    validate_workers(workers, scheduler)
     options = {
         "method": str(method),
         "seed": int(seed),
@@ -143,18 +146,12 @@ def solve_scenarios(
 
 
 def require_scenarios(case: Case) -> None:
-    if not isinstance(case, Case):
-        raise TypeError(f"expected a Case, not {type(case).__name__}; load one with read_case")
+    require_case(case)
     if not case.scenario_names:
         raise ValueError(
             "the case has no scenarios; add a scenarios.csv to it, or sample some "
             "(--samples N, or sample_scenarios in Python)"
         )
-
-
-def _validate(case: Case, workers: int | None, scheduler: str | None) -> None:
-    require_scenarios(case)
-    validate_workers(workers, scheduler)
 
 
 def solve_one(case: Case, options: Mapping[str, Any]) -> tuple[Plan, dict[str, Any]]:

@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from wss.analysis.diagnosis.elastic import Elastic, Terms
-from wss.analysis.diagnosis.wording import listed, number
+from wss.analysis.diagnosis.wording import number
 from wss.model.arrays import Floats, Mask
+from wss.words import joined
 
 # Moving a capacity that no project raises is the last resort.
 _DEARER = 100.0
@@ -21,7 +22,7 @@ def capacity_findings(elastic: Elastic) -> list[str]:
     free = _lacking(elastic, ruled) if ruled.any() else bound
     told = []
     if bound is not None and bound.any() and (free is None or not np.allclose(bound, free)):
-        names = listed([f'"{id}"' for id in restricting])
+        names = joined([f'"{id}"' for id in restricting])
         told.append(f"under the rules on projects ({names}), {_shortfalls(elastic, bound)}")
     if free is None:
         return told
@@ -53,6 +54,6 @@ def _shortfalls(elastic: Elastic, moves: Floats) -> str:
             for year in np.unique(years).tolist()
         ]
         name = f'the {limits.name[own[0]]} of {net.case.kind(id)} "{id}"'
-        parts.append(f"{name} falls short by {listed(amounts)}")
+        parts.append(f"{name} falls short by {joined(amounts)}")
     more = f"; and so do {len(parts) - 3} more" if len(parts) > 3 else ""
     return "; ".join(parts[:3]) + more

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -22,13 +21,15 @@ from wss.analysis.diagnosis.changes import (
 from wss.analysis.diagnosis.impossibility import Impossibility
 from wss.analysis.diagnosis.mends import MendSearch, Proof, Remedy
 from wss.analysis.diagnosis.slacks import Slacks
-from wss.analysis.diagnosis.wording import Wording, by_limit, listed, sentence
+from wss.analysis.diagnosis.wording import Wording, by_limit, sentence
 from wss.case import Case
 from wss.model.evaluator import Evaluator
 from wss.model.outcome import unit_of
 from wss.model.state import Decisions
+from wss.options import validate_options
 from wss.plan import Plan, outcome_of, plan_of
 from wss.solvers.budget import Budget
+from wss.words import joined
 
 _COLUMNS = {"year": "int64", "season": str, "id": str, "limit": str, "bound": float}
 _MOST_TOLD = 3
@@ -107,8 +108,7 @@ def explain(plan: Plan, *, time_limit: float | None = None) -> Explanation:
     The case is not changed. The result repeats, unless `time_limit` (seconds) cuts it short.
     """
     outcome_of(plan)
-    if time_limit is not None and not 0 < time_limit <= math.inf:
-        raise ValueError(f"the time limit must be above 0 seconds, not {time_limit!r}")
+    validate_options(time_limit=time_limit)
     if plan.feasible:
         return Explanation(plan.case, "The plan is feasible: it keeps every limit.", plan=plan)
     with threadpool_limits(1):
@@ -174,7 +174,7 @@ class _Inquiry:
         told += [f"or instead: {words.mend(option)}" for option in changes[1 : 1 + _MOST_TOLD]]
         if rest := changes[1 + _MOST_TOLD :]:
             names = (f'the {c.limit} of "{c.id}"' for option in rest for c in option)
-            told.append(f"other mends move {listed(list(dict.fromkeys(names)), joint='or')}")
+            told.append(f"other mends move {joined(list(dict.fromkeys(names)), joint='or')}")
         return Explanation(
             self._plan.case,
             sentence(headline),
@@ -259,6 +259,6 @@ class _Inquiry:
             headline = "The case has a feasible plan, but this is not one."
             return Explanation(case, headline, [advice], plan=found)
         rows = self._plan.violations.query("limit == 'constraint'")["id"].tolist()
-        reasons = [f"This plan breaks their {listed(rows)}."] if rows else []
+        reasons = [f"This plan breaks their {joined(rows)}."] if rows else []
         headline = "The case's own limits can be met, but no plan was found that also meets the "
         return Explanation(case, f"{headline}constraint functions.", [*reasons, *self._notes])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -12,8 +12,8 @@ from wss.model.arrays import Floats, Mask, reached
 from wss.model.network import Network
 from wss.model.outcome import unit_of
 from wss.model.simulator import Simulator
+from wss.words import joined
 
-_MOST_NAMES = 5
 _WHOLE_HORIZON = {
     "total_max": "over the whole horizon",
     "level_final_min": "at the end",
@@ -57,12 +57,6 @@ _PROOFS = {
 
 def number(value: float, digits: int = 6) -> str:
     return np.format_float_positional(value + 0.0, digits, fractional=False, trim="-")
-
-
-def listed(items: Sequence[str], most: int = _MOST_NAMES, joint: str = "and") -> str:
-    if len(items) > most + 1:
-        items = [*items[:most], f"{len(items) - most} more"]
-    return f"{', '.join(items[:-1])} {joint} {items[-1]}" if len(items) > 1 else items[0]
 
 
 def sentence(text: str) -> str:
@@ -115,7 +109,7 @@ class Wording:
         if len(chosen) > 2:
             first, last = self._period(chosen[0]), self._period(chosen[-1])
             return f" in {len(chosen)} periods from {first} to {last}"
-        return f" in {listed([self._period(period) for period in chosen])}"
+        return f" in {joined([self._period(period) for period in chosen])}"
 
     def miss(self, group: list[Change]) -> str:
         """What happens at a limit, in the period in which it is missed by most."""
@@ -159,7 +153,7 @@ class Wording:
             periods = (change.period for change in group)
             when = "" if worst.limit in _WHOLE_HORIZON else self._when(periods)
             parts.append(f"{verb} the {worst.limit} of {self._name(worst.id)} {how}{when}")
-        return listed(parts, 3)
+        return joined(parts, 3)
 
     def bottleneck(self, limits: list[Change], behind: Change | None) -> str:
         """Limits of one kind are named together, each with its bound where that is one number."""
@@ -172,7 +166,7 @@ class Wording:
                 name += f" ({self._amount(first, first.bound)})"
             kinds.setdefault((first.limit, self._case.kind(first.id)), []).append(name)
         parts = [
-            f"the {limit} of {kind}{'s' * (len(names) > 1)} {listed(names)}"
+            f"the {limit} of {kind}{'s' * (len(names) > 1)} {joined(names)}"
             for (limit, kind), names in kinds.items()
         ]
         periods = [change.period for change in limits if change.limit not in _WHOLE_HORIZON]
@@ -196,7 +190,7 @@ class Wording:
             if any(below[self._net.span("outlets")]):
                 return None
             if zones := [f'"{zone}"' for zone in case.ids("zones") if below[self._net.index[zone]]]:
-                return f"the zones that {name} can serve ({listed(zones)}) take only their demand"
+                return f"the zones that {name} can serve ({joined(zones)}) take only their demand"
             return f"no zone can take the water of {name}"
         if kind == "reservoir" and worst.limit in _DRYING and self._evaporates(worst.id):
             return (

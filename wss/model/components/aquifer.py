@@ -57,7 +57,7 @@ class Aquifers(Component):
     def uses(self) -> Floats:
         """Its recharge, and what pipes could bank in it for later."""
         net, area = self.net, self.get("storativity_area")
-        filled = np.isin(self.owners, np.append(net.head, net.tail[net.two_way]))
+        filled = np.isin(self.owners, net.arc_head)
         lacking = (net.lowest(self.table, "level") - self.get("level_initial")).clip(0)
         wanted = net.demand.sum() + area * lacking.max(axis=1, keepdims=True)
         room = area * (self.get("level_max") - self.get("level_min"))

@@ -23,16 +23,12 @@ _NO_FLOW = 1e-60
 
 
 class Pipes(Component):
-    """A pipe has one arc, and a two-way pipe a second one for its reverse flow."""
-
     table = "pipes"
 
     def __init__(self, network: Network) -> None:
         super().__init__(network)
-        self._both = both = np.flatnonzero(network.two_way)
-        self._pipe = np.append(np.arange(len(self.owners)), both)
-        self._tail = np.append(network.tail, network.head[both])
-        self._head = np.append(network.head, network.tail[both])
+        self._both = np.flatnonzero(network.two_way)
+        self._pipe, self._tail, self._head = network.arc_pipe, network.arc_tail, network.arc_head
 
     def limits(self) -> Iterator[Limits]:
         least, most, both = self.get("flow_min"), self.fixed("flow_max"), self._both

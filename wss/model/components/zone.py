@@ -25,12 +25,8 @@ class Zones(Component):
 
     def __init__(self, network: Network) -> None:
         super().__init__(network)
-        pairs = [[network.index[end] for end in pair] for pair in network.case.returns]
-        zones, self._return_to = np.array(pairs, dtype=np.intp).reshape(-1, 2).T
-        self._returning, self._sums = (
-            zones - self.span.start,
-            operator(network.incidence(self._return_to)),
-        )
+        self._returning, self._return_to = network.returning - self.span.start, network.return_to
+        self._sums = operator(network.incidence(self._return_to))
 
     def limits(self) -> Iterator[Limits]:
         demand, allowed = self.get("demand"), self.net.shortage_max[self.span]
@@ -48,15 +44,12 @@ class Zones(Component):
         return dict.fromkeys(("shortage", "delivered"), self.owners)
 
     def links(self) -> Links:
-        return Links.of(tail=self.owners[self._returning], head=self._return_to)
+        return Links.of(tail=self.net.returning, head=self._return_to)
 
     def move(self, state: State) -> None:
         if not len(self._returning):
             return
-        zones, fraction = (
-            self.owners[self._returning],
-            self.each("return_fraction")[self._returning],
-        )
+        zones, fraction = self.net.returning, self.each("return_fraction")[self._returning]
         piped = state["arriving"][zones] - state["leaving"][zones]
         returned = fraction * piped
         # What returns to a zone is taken there, and a share of that returns again.
@@ -90,7 +83,7 @@ class Zones(Component):
         builder.measure("delivered", self.owners, shortage, demand, -1)
 
     def connect(self, builder: Builder) -> None:
-        own, zones = self._returning, self.owners[self._returning]
+        own, zones = self._returning, self.net.returning
         fraction, shortage = self.get("return_fraction")[own], builder.find("shortage", zones)
         returned = shortage, -fraction, fraction * self.get("demand")[own]
         builder.bring(

@@ -26,7 +26,6 @@ from wss.studies.futures import Future, futures_summary, futures_table, plan_tab
 from wss.studies.hedging import wording
 from wss.studies.hedging.aim import Aim, aim_of
 from wss.studies.hedging.comparisons import Rival
-from wss.studies.hedging.stores import stored
 from wss.studies.measures import shortages
 
 # A row of a CSV file, which goes on over a line break in quotes.
@@ -224,7 +223,7 @@ class Hedge:
             from wss.files.workbook import workbook_bytes
 
             files["results.xlsx"] = workbook_bytes(kept)
-        drawn = Drawn(self._tree, stored(self._outcome), self._shortages, self._starts[0])
+        drawn = Drawn(self._tree, self._outcome.stored, self._shortages, self._starts[0])
         files[REPORT] = hedge_page(self.case, self.summary, self.notes, kept, drawn)
         files["series.csv"] = table_bytes(self.case.table("scenarios"))
         write_futures(self.case, out, "hedge", self._futures, self.summary, files)

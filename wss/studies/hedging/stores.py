@@ -1,4 +1,4 @@
-"""The water in a tree's stores, and what it is worth."""
+"""What the water in a tree's stores is worth."""
 
 from __future__ import annotations
 
@@ -18,19 +18,12 @@ from wss.solvers.budget import Budget
 _SECONDS_PER_CELL = 2e-6
 
 
-def stored(outcome: Outcome) -> Floats:
-    """(stores, steps): the water above each aquifer's bottom, and in each reservoir."""
-    net = outcome.network
-    height = outcome["level"] - net.get("aquifers", "level_bottom")
-    return np.vstack([height * net.get("aquifers", "storativity_area"), outcome["volume"]])
-
-
 def water_values(outcome: Outcome, tree: Tree, budget: Budget | None) -> pd.DataFrame:
     """For each store and period but the last: the expected water left, and a unit's value.
 
     The value is blank without a `budget`, or if that does not suffice.
     """
-    case, water = tree.case, stored(outcome)
+    case, water = tree.case, outcome.stored
     ids, ends = [*case.ids("aquifers"), *case.ids("reservoirs")], case.periods[:-1]
     left = (tree.chances @ water[:, tree.paths])[:, :-1]
     values = np.full(left.shape, np.nan)

@@ -15,9 +15,8 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from wss.case import Case
-from wss.case.plan_rows import started_units
-from wss.case.problems import Problems
-from wss.case.sheet import as_sheet
+from wss.case.case import require_case
+from wss.case.plan_rows import units_of
 from wss.files.reading import PathLike
 from wss.model.evaluator import Evaluator
 from wss.model.state import Decisions
@@ -25,12 +24,7 @@ from wss.options import validate_options
 from wss.plan import Plan, plan_of
 from wss.results import read_plan
 from wss.solvers.tracker import OPTIMALITY
-from wss.studies.futures import (
-    Future,
-    future_of,
-    futures_summary,
-    futures_table,
-)
+from wss.studies.futures import Future, future_of, futures_summary, futures_table
 from wss.studies.operating.comparison import FORESIGHT, GUIDE, NO_GUIDE, figures
 from wss.studies.operating.foresight import foresee
 from wss.studies.operating.guide import Guide, read_guide, stores_of
@@ -220,9 +214,8 @@ def _validate(
     failure_cost: float | None,
     evaluations: int | None,
 ) -> None:
-    for given in (case, case if training is None else training):
-        if not isinstance(given, Case):
-            raise TypeError(f"expected a Case, not {type(given).__name__}; load one with read_case")
+    require_case(case)
+    require_case(case if training is None else training)
     if look_ahead is not None and (not isinstance(look_ahead, numbers.Integral) or look_ahead < 1):
         raise ValueError(f"the look-ahead must be 1 or more whole periods, not {look_ahead!r}")
     if failure_cost is not None and not 0 <= failure_cost < math.inf:
@@ -238,19 +231,16 @@ def _validate(
 
 
 def _units(case: Case, plan: Plan | PathLike | None) -> list[list[float]]:
-    builds, problems = None, Problems()
-    if plan is not None:
-        if not case.ids("projects"):
-            raise ValueError("the case has no projects to take from a plan")
-        plan = plan if isinstance(plan, Plan) else read_plan(case, plan)
-        broken = plan.violations[plan.violations["id"].isin(case.ids("projects"))]
-        if len(broken):
-            id, limit = broken.iloc[0][["id", "limit"]]
-            raise ValueError(f'the plan cannot be built: project "{id}" breaks its {limit} limit')
-        builds = plan.builds
-    units = started_units(case, as_sheet("builds", [] if builds is None else builds), problems)
-    problems.raise_any()
-    return units.T.tolist()
+    if plan is None:
+        return units_of(case, None).T.tolist()
+    if not case.ids("projects"):
+        raise ValueError("the case has no projects to take from a plan")
+    plan = plan if isinstance(plan, Plan) else read_plan(case, plan)
+    broken = plan.violations[plan.violations["id"].isin(case.ids("projects"))]
+    if len(broken):
+        id, limit = broken.iloc[0][["id", "limit"]]
+        raise ValueError(f'the plan cannot be built: project "{id}" breaks its {limit} limit')
+    return units_of(case, plan.builds).T.tolist()
 
 
 def _decide(

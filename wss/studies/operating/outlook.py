@@ -118,13 +118,7 @@ class Windowed(Outlook):
         closes = last == self.period
         if any(rule.over == over for rule in self.case.rules):
             closes[np.concatenate([windows[:, -1] for windows in self.windows])] = True
-        goes_on = ~self.first & (last == last[self.parent])
-        ends = members = np.flatnonzero(closes)
-        pairs = []
-        while len(members):
-            pairs.append((ends, members))
-            ends, members = ends[goes_on[members]], self.parent[members[goes_on[members]]]
-        return np.concatenate([p[0] for p in pairs]), np.concatenate([p[1] for p in pairs])
+        return self.within(np.flatnonzero(closes), ~self.first & (last == last[self.parent]))
 
     def values(self, table: str, column: str) -> Floats:
         values, case = super().values(table, column), self.case
