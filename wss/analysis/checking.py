@@ -19,7 +19,7 @@ from wss.solvers.tracker import Tracker, rounding, supervised
 class Check:
     """A plan beside Ipopt's best from that plan and from random starts.
 
-    Either is None if the time ran out first. `claimed_cost` is what the plan's file says.
+    Either is None if Ipopt did not finish. `claimed_cost` is what the plan's file says.
     """
 
     plan: Plan
@@ -51,10 +51,10 @@ class Check:
             min(1, _unit(self.plan)), abs(cost)
         ):
             return "different cost"
-        if not self.plan.feasible:
-            return "better plan" if self.best.feasible else "infeasible"
-        if cost - self.best.cost > rounding(self.best.cost, _unit(self.plan)):
+        if _beats(self.best, self.plan):
             return "better plan"
+        if not self.plan.feasible:
+            return "infeasible"
         others = (self.from_plan, self.independent)
         return "agrees" if any(plan and plan.feasible for plan in others) else "unconfirmed"
 
@@ -85,30 +85,37 @@ def check(
     Agreement means that Ipopt found nothing better. It is no proof of a global optimum.
     """
     validate_options("ipopt", seed, None, time_limit)
-    outcome, found = outcome_of(plan), list[Point]()
+    outcome = outcome_of(plan)
     tracker = Tracker(make_evaluator(plan.case), time_limit=time_limit)
+
+    def opinion(point: Point) -> list[Plan]:
+        """An unfinished run confirms nothing, so it counts only if it has beaten the plan."""
+        found = plan_of(outcome.evaluator, decisions_of(search.program, point.x, tracker.evaluator))
+        return [found] if search.ipopt_finished or _beats(found, plan) else []
+
     with supervised(tracker):
         search, starts = ipopt_search(tracker, seed)
         own = search.point(outcome.decisions)
-        near = search.ipopt(own, warm=True)
-        if not near.score.feasible and not tracker.spent:
-            near = min(near, search.ipopt(own, warm=False), key=lambda point: point.score)
-        while len(found) < starts and not tracker.spent:
-            found.append(search.ipopt_afresh(pattern=own if plan.feasible else None))
+        point = search.ipopt(own, warm=True)
+        near, others, counted = opinion(point), list[Plan](), 0
+        if not point.score.feasible and not tracker.spent:
+            near += opinion(search.ipopt(own, warm=False))
+        for _ in range(starts):
+            if not tracker.spent:
+                fresh = opinion(search.ipopt_afresh(pattern=own if plan.feasible else None))
+                others, counted = sorted(others + fresh, key=_rank)[:1], counted + len(fresh)
     if tracker.interrupted:
         raise KeyboardInterrupt
-    points = [
-        near,
-        *sorted(found, key=lambda point: point.score)[: None if outcome.evaluator.own_terms else 1],
-    ]
-    plans = [
-        plan_of(outcome.evaluator, decisions_of(search.program, p.x, tracker.evaluator))
-        for p in points
-    ]
-    notes = *_notes(plan, search.program), *tracker.notes
-    return Check(
-        plan, plans[0], min(plans[1:], key=_rank, default=None), len(found), claimed_cost, notes
-    )
+    notes = [*_notes(plan, search.program), *tracker.notes]
+    if tracker.spent and not near:
+        notes.append("The time ran out before Ipopt had finished. Give it a longer time limit.")
+    from_plan, independent = (min(plans, key=_rank, default=None) for plans in (near, others))
+    return Check(plan, from_plan, independent, counted, claimed_cost, tuple(notes))
+
+
+def _beats(other: Plan, plan: Plan) -> bool:
+    cheaper = plan.cost - other.cost > rounding(other.cost, _unit(plan))
+    return other.feasible and (cheaper or not plan.feasible)
 
 
 def _unit(plan: Plan) -> float:

@@ -80,6 +80,11 @@ def evaluation_work(evaluator: Evaluator, variables: int) -> float:
     return 1e-5 + 3e-8 * evaluator.cells + 2e-7 * variables + own_functions
 
 
+def try_work(program: Program) -> float:
+    """Cutting a part out of the program and judging the result, however small the part."""
+    return max(1e-4, 1e-7 * program.size)
+
+
 def linear_work(columns: int, pivots: int, interior_steps: int, integer: bool) -> float:
     steps = pivots * (5e-6 + 6e-9 * columns) + interior_steps * 3e-6 * columns
     return (7e-4 + 2e-6 * columns + steps) * (8 if integer else 1)

@@ -36,6 +36,7 @@ WARM = {
 }
 # From this status down, Ipopt has not just failed to converge: it could not work.
 _BROKEN = -11
+_STOPPED = 5
 
 
 def library() -> str:
@@ -54,6 +55,8 @@ class Ipopt:
     def __init__(self, program: Program, budget: Budget) -> None:
         self.program, self.budget = program, budget
         self._iterations = 0
+        #: Whether the last solve ran its course: it neither broke down nor was cut short.
+        self.finished = False
 
     @cached_property
     def _derivatives(self) -> Derivatives:
@@ -66,8 +69,9 @@ class Ipopt:
     def solve(self, start: Floats, low: Floats, high: Floats, *, warm: bool) -> Solution:
         """`warm` keeps close to a start that is already good."""
         rows, (solver, threads) = self.program.rows, self._library
-        if self.budget.spent or (low == high).all():
-            return Solution(np.clip(start, low, high), not self.budget.spent)
+        self.finished = not self.budget.spent
+        if not self.finished or (low == high).all():
+            return Solution(np.clip(start, low, high), self.finished)
         problem = solver.Problem(
             n=len(start), m=len(rows), problem_obj=self, lb=low, ub=high, cl=rows.low, cu=rows.high
         )
@@ -78,6 +82,7 @@ class Ipopt:
             x, info = problem.solve(start)
         iterations = max(1, self._iterations)
         self.budget.spend(iterations, ipopt_work(self.program, iterations))
+        self.finished = info["status"] > _BROKEN and info["status"] != _STOPPED
         if info["status"] <= _BROKEN:
             self.budget.notes[f"Ipopt failed with the status {info['status']}."] = None
         x = np.clip(x if np.isfinite(x).all() else start, low, high)

@@ -15,6 +15,7 @@ from wss.solvers.tracker import NO_PLAN
 
 _REPAIRS = 2
 _REPAIR = Style(caution=1000, switchings=(0,), round_up_from=0.5)
+_LAST_HAIR = Style(reach=1e-2, caution=1e4, hurried=True, floor=np.inf)
 
 
 class Moves:
@@ -60,6 +61,11 @@ class Moves:
         """Descend nearby, with the whole numbers held."""
         bounds = self.program.fixing(self.program.integers, start)
         return self.descent.run(start, Style(reach, caution=2 / reach), bounds)
+
+    def improve(self, best: Floats) -> Point:
+        """Descend nearby, and then in a small box if the end is a hair past some limit."""
+        end, held = self.refine(best), self.program.fixing(self.program.integers, best)
+        return end if end.score.feasible else self.descent.run(end.x, _LAST_HAIR, held)
 
     def restart(self, _: Floats) -> Point:
         start = self.descent.random_point()
@@ -119,12 +125,13 @@ class Moves:
         style = self._aimed(Style(reach=0.5, caution=10))
         return self.descent.run(start, style, program.fixing(held, start))
 
-    def within(self, part: Mask, best: Floats) -> Point:
-        """Search one part with the rest held. The score is that of the whole."""
+    def within(self, part: Mask, best: Floats, *, nearby: bool = False) -> Point:
+        """Search one part with the rest held, or only descend. The score is that of the whole."""
         moves = Moves(self.program.restricted(part, best), self.budget, self._rng, self._dearness)
         moves.to_beat, options = self.to_beat, [moves.restart, moves.kick, moves.reblend]
         options += [moves.flip] * bool(len(moves.program.switches))
-        end, x = options[self._rng.integers(len(options))](best[part]), best.copy()
+        move = moves.improve if nearby else options[self._rng.integers(len(options))]
+        end, x = move(best[part]), best.copy()
         x[part] = end.x
         return Point(end.score, x)
 
@@ -146,7 +153,7 @@ class Parts:
         entries, defines = self._stands.tocoo(), program.rows.defines
         heads, step = defines[entries.row], program.columns.step
         feeds = (heads >= 0) & (step[entries.col] == step[heads])
-        self._feeds = entries.col[feeds], heads[feeds]
+        self._feeds, self._swept = (entries.col[feeds], heads[feeds]), 0
 
     def draw(self, size: int) -> Mask:
         """About so many columns around one, and the concentrations that those change."""
@@ -168,4 +175,10 @@ class Parts:
         first = self._rng.integers(1 - count, step.max() + 1).clip(
             0, max(step.max() + 1 - count, 0)
         )
+        return (first <= step) & (step < first + count)
+
+    def next_steps(self, count: int) -> Mask:
+        """The run of steps after the last one drawn here, and after the horizon the first again."""
+        step, first = self._program.columns.step, self._swept
+        self._swept = first + count if first + count <= step.max() else 0
         return (first <= step) & (step < first + count)

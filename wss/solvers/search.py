@@ -15,7 +15,7 @@ from wss.model.arrays import Floats
 from wss.model.program import Program
 from wss.model.state import Decisions
 from wss.model.translate import decisions_of, point_of
-from wss.solvers.budget import Budget, ipopt_work
+from wss.solvers.budget import Budget, ipopt_work, try_work
 from wss.solvers.descent import Point
 from wss.solvers.ipopt import Ipopt
 from wss.solvers.moves import Moves, Parts
@@ -30,7 +30,7 @@ _GAIN, _SAME_COST = 2e-5, 1e-6
 # Ipopt finishes a descent that ends within this share of the best cost.
 _PROMISING = 0.002
 _NO_CEILING = 1e300
-_GAIN_BONUS, _BONUS_DECAY = 3.0, 0.8
+_BONUS_DECAY = 0.8
 # From so many columns on, parts are searched alone, and then LPs are long enough for two threads.
 _SEVERAL_PARTS, _TWO_LANES, _MOST_FOR_WHOLE_MOVES = 150, 500, 20_000
 _TRIES_AHEAD, _ELITE = 3, 5
@@ -60,6 +60,8 @@ class Arm:
     call: Callable[[], Score] | None = None
     #: Whether it starts without knowing the best plan, so that arriving there confirms it.
     independent: bool = False
+    #: Each gain adds the reward to the bonus, which raises the weight and then fades.
+    reward: float = 3.0
     bonus: float = 0.0
     turn: float = 0.0
     last_work: float = 1e-3
@@ -97,6 +99,10 @@ class Search:
             else np.inf
         )
 
+    @property
+    def ipopt_finished(self) -> bool:
+        return self._ipopt.finished
+
     def offer(self, x: Floats) -> Score:
         return self.tracker.offer(decisions_of(self.program, x, self.tracker.evaluator))[0]
 
@@ -122,6 +128,7 @@ class Search:
         elif len(whole) or len(opposite):
             relaxed = self.ipopt(start, warm=False, relaxed=True)
             if self.tracker.spent:
+                self._ipopt.finished = False
                 return relaxed
             start = relaxed.x
             start[program.columns.role == "residue"] = 0
@@ -196,6 +203,13 @@ class Search:
         part = self._parts.steps(round(most ** self._rng.random()))
         return lambda moves, best: moves.within(part, best)
 
+    def _sweep(self) -> Move:
+        """Runs vary in length, so that no step is always held at the end of one."""
+        steps = len(self.tracker.evaluator.network.steps)
+        columns = _MOST_FOR_WHOLE_MOVES * self._rng.uniform(0.5, 2)
+        part = self._parts.next_steps(max(1, round(columns * steps / self.program.size)))
+        return lambda moves, best: moves.within(part, best, nearby=True)
+
     def arms(self) -> list[Arm]:
         program, arms = self.program, []
         if program.size <= _MOST_FOR_WHOLE_MOVES:
@@ -207,6 +221,8 @@ class Search:
                 arms.append(Arm(1, lambda: Moves.flip))
             elif len(program.curved) and not len(program.integers):
                 arms.append(Arm(0.2, call=lambda: self.ipopt_afresh().score, independent=True))
+        elif program.columns.step.max() > 0:
+            arms.append(Arm(3, self._sweep, reward=30, bonus=150))
         if len((programme := Programme(program, self._rng)).columns):
             arms.append(Arm(5, lambda: programme.draw(self.best)))
         if program.size >= _SEVERAL_PARTS:
@@ -247,12 +263,12 @@ class Search:
                     begun += 1
                 (arm, result), before = pending.popleft(), tracker.work
                 score = result()
-                work, tries = tracker.work - before + 1e-4, tries + 1
+                work, tries = tracker.work - before + try_work(self.program), tries + 1
                 arm.turn += (work - arm.last_work) / (arm.weight * (1 + arm.bonus))
                 arm.last_work, arm.bonus = work, arm.bonus * _BONUS_DECAY
                 if tracker.score.beats(mark, _GAIN if mark.feasible else 0.01):
                     mark, marked_work, tries, confirmations = tracker.score, tracker.work, 0, 0
-                    arm.bonus += _GAIN_BONUS
+                    arm.bonus += arm.reward
                 elif (
                     arm.independent
                     and score.feasible

@@ -3,6 +3,8 @@
 import pytest
 
 import wss
+from wss.analysis import checking
+from wss.solvers.tracker import Tracker
 
 
 def pipes(*ends, **columns):
@@ -185,6 +187,17 @@ def test_the_check_holds_the_pattern_and_tells_a_dear_plan_from_the_optimum():
     dear = wss.check(wss.simulate(case, [[0, 3], [0, 5], [5, 4]]))
     assert dear.verdict == "better plan"
     assert dear.gap == pytest.approx(2.4 / 12.2, rel=1e-6)
+
+
+@pytest.mark.parametrize("iterations", [0, 1])
+def test_a_check_that_is_cut_short_confirms_nothing(monkeypatch, iterations):
+    plan = wss.simulate(wss.Case(**NETWORKS["on-off"][1]), [[0, 3], [0, 5], [9, 0]])
+    monkeypatch.setattr(
+        checking, "Tracker", lambda evaluator, **_: Tracker(evaluator, evaluations=iterations)
+    )
+    check = wss.check(plan)
+    assert (check.verdict, check.from_plan, check.starts) == ("unconfirmed", None, 0)
+    assert "time ran out" in check.notes[-1]
 
 
 def test_no_water_circles_in_a_free_loop():
