@@ -111,6 +111,27 @@ class Highs:
         self._watch(len(cost))
         return self.again()
 
+    def start_by_blocks(
+        self, block: Indices, cost: Floats, bounds: tuple[Floats, Floats], rows: Any
+    ) -> None:
+        """Find a basis for rows·x = 0, one block of columns at a time, where pivots are cheap.
+
+        A row goes with its last block, so the blocks' bases join into a triangular one.
+        """
+        entries, last = rows.tocoo(), np.zeros(rows.shape[0], dtype=np.intp)
+        np.maximum.at(last, entries.row, block[entries.col])
+        of_column, of_row = (np.empty(len(side), dtype=object) for side in (block, last))
+        for number in np.union1d(block, last):
+            own, held = np.flatnonzero(block == number), np.flatnonzero(last == number)
+            part, zero = rows[:, own][held], np.zeros(len(held))
+            self.bases.pop(part.shape, None)
+            self.solve(cost[own], (bounds[0][own], bounds[1][own]), part, (zero, zero))
+            if (basis := self.bases.pop(part.shape, None)) is None:
+                return
+            of_column[own], of_row[held] = basis.col_status, basis.row_status
+        basis.col_status, basis.row_status = list(of_column), list(of_row)
+        self.bases[rows.shape] = basis
+
     def _watch(self, columns: int) -> None:
         if self._integer not in self._watching and (self._integer or columns > _LONG_LP_COLUMNS):
             self._watching.add(self._integer)

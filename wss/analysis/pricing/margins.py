@@ -34,6 +34,8 @@ class Changes(NamedTuple):
     low: Floats
     high: Floats
     reach: Floats
+    #: Each column's window of time, if it pays to solve those apart first.
+    window: Indices | None = None
 
 
 class Margins:
@@ -46,11 +48,13 @@ class Margins:
     def __init__(self, changes: Changes, budget: Budget, bases: Bases | None = None) -> None:
         self.matrix = matrix = sparse.csc_array(changes.matrix)
         matrix.eliminate_zeros()
-        _, cost, low, high, reach = changes
+        _, cost, low, high, reach, window = changes
         unit = reach[np.isfinite(reach)].max(initial=0) or 1.0
         self._highs, zero = Highs(budget, _OPTIONS), np.zeros(matrix.shape[0])
         self._highs.bases = dict(bases or {})
         bounds = np.maximum(low, -reach) / unit, np.minimum(high, reach) / unit
+        if window is not None:
+            self._highs.start_by_blocks(window, cost, bounds, matrix)
         status = self._highs.solve(cost, bounds, matrix, (zero, zero)).status
         if status == "stopped":
             raise TimeoutError

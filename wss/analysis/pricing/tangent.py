@@ -6,7 +6,7 @@ import numpy as np
 
 from wss.analysis.pricing.dry import DryRoutes
 from wss.analysis.pricing.margins import Changes
-from wss.model.arrays import Floats
+from wss.model.arrays import Floats, reached
 from wss.model.build import state_program, state_water
 from wss.model.builder import Form
 from wss.model.derivatives import Derivatives
@@ -19,8 +19,12 @@ from wss.solvers.budget import Budget
 _BINDS = 2 * TOLERANCE
 # A limit further off than this share of a typical flow cannot be what holds the plan back.
 _REACH = 2e-3
+# Nor can a limit on quality that is further off than this share of the concentration.
+_FAR = 0.05
 # Where the optimality conditions do not quite hold, the misfit should land on unused routes.
 _DRY_REACH = 1e-2
+# Pivots are slow where blends tie a long record together, so it is begun so many steps at a time.
+_WINDOW = 700
 
 
 class Tangent:
@@ -55,7 +59,26 @@ class Tangent:
         self._measure_limits()
         matrix = derivatives.pattern.matrix(self._slopes(derivatives, x, routes))
         changes = Changes(matrix, derivatives.gradient(x), *self._room(x), self._reach(x, routes))
-        self.changes = routes.added_to(changes, self.off)
+        self.changes = self._without_idle_quality(routes.added_to(changes, self.off), x)
+
+    def _without_idle_quality(self, changes: Changes, x: Floats) -> Changes:
+        """Empty the mixing rows that no near limit depends on. Their duals are zero."""
+        defines, entries = self.program.rows.defines, changes.matrix.tocoo()
+        blends = defines[defines >= 0]
+        defined = np.append(defines, np.full(entries.shape[0] - len(defines), -1))[entries.row]
+        room = np.minimum(-changes.low, changes.high)[blends]
+        needed = np.ones(len(changes.cost), dtype=bool)
+        needed[blends] = (room < _FAR * np.maximum(x[blends], 1)) | (changes.cost[blends] != 0)
+        real = entries.data != 0
+        needed[entries.col[real & (defined < 0)]] = True
+        mixed = real & (defined >= 0)
+        needed = reached(needed, defined[mixed], entries.col[mixed])
+        entries.data = np.where(mixed & ~needed[defined], 0, entries.data)
+        low, high = (np.where(needed, side, 0) for side in (changes.low, changes.high))
+        step, window = self.program.columns.step, None
+        if needed[blends].any() and step.max() >= 4 * _WINDOW:
+            window = np.pad(step // _WINDOW, (0, len(needed) - len(step)))
+        return Changes(entries, changes.cost, low, high, changes.reach, window)
 
     def _slopes(self, derivatives: Derivatives, x: Floats, routes: DryRoutes) -> Floats:
         """The Jacobian, without what dry nodes and held switches make void."""
