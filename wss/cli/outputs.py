@@ -19,7 +19,9 @@ _WRITING, _WRITING_A_ROW = 2.2, 1e-4
 # Each constituent, rule and project may add a chart, up to so many in all.
 _A_CHART, _MOST_CHARTS = 0.15, 24
 _PRICING_A_ROW = 4e-4
-_LEAST_SEARCH_SHARE = 0.2
+_LEAST_SEARCH_SHARE, _MOST_PRICING_SHARE = 0.2, 0.3
+# Seconds that prices or an explanation may hold back the results.
+LONGEST_ANALYSIS = 300.0
 
 
 class Clock:
@@ -41,8 +43,8 @@ class Clock:
         return self._limit - elapsed - reserve
 
     def for_search(self) -> float:
-        left = self._left_before_writing(0.3 + _PRICING_A_ROW * self._rows)
-        return max(left, _LEAST_SEARCH_SHARE * self._limit)
+        pricing = min(0.3 + _PRICING_A_ROW * self._rows, _MOST_PRICING_SHARE * self._limit)
+        return max(self._left_before_writing(pricing), _LEAST_SEARCH_SHARE * self._limit)
 
     def for_analysis(self) -> float:
         return max(self._left_before_writing(), 0.05 * self._limit)
@@ -52,13 +54,13 @@ def write_outputs(
     plan: wss.Plan,
     out: Path,
     xlsx: bool,
-    seconds: float,
+    seconds: float = math.inf,
     explanation: wss.Explanation | None = None,
     files: dict[str, bytes] | None = None,
     appraisal: pd.DataFrame | None = None,
 ) -> None:
     """Write the plan with its prices and its report. Pricing may take `seconds`."""
-    prices = wss.prices(plan, time_limit=seconds)
+    prices = wss.prices(plan, time_limit=min(seconds, LONGEST_ANALYSIS))
     tables = price_tables(prices)
     summary: dict[str, object] = {"price_notes": prices.notes}
     if not plan.feasible:

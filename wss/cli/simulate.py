@@ -1,6 +1,5 @@
 """`wss simulate`."""
 
-import math
 from pathlib import Path
 from typing import Annotated
 
@@ -26,7 +25,7 @@ def simulate(
     if out is not None:
         from wss.cli.outputs import write_outputs
 
-        write_outputs(simulated, out, xlsx, math.inf)
+        write_outputs(simulated, out, xlsx)
     display.show_plan(simulated)
     if not simulated.feasible:
         display.show_violations(simulated)

@@ -7,8 +7,8 @@ import typer
 
 from wss.cli import appraising, common, display
 
-# Seconds that prices or an explanation may take.
-_LONGEST_ANALYSIS, _AFTER_CTRL_C = 300.0, 1.0
+# Seconds that prices or an explanation may still take.
+_AFTER_CTRL_C = 1.0
 
 
 def solve(
@@ -24,7 +24,7 @@ def solve(
 ) -> None:
     """Find the least-cost plan, and write its tables and report."""
     import wss
-    from wss.cli.outputs import Clock, write_outputs
+    from wss.cli.outputs import LONGEST_ANALYSIS, Clock, write_outputs
     from wss.options import validate_options
     from wss.results import check_destination
 
@@ -45,7 +45,7 @@ def solve(
     assert plan.run is not None
     with display.progress_bar("Writing the results"), common.finishing():
         hurried = plan.run.stopped == "interrupted"
-        seconds = min(clock.for_analysis(), _AFTER_CTRL_C if hurried else _LONGEST_ANALYSIS)
+        seconds = min(clock.for_analysis(), _AFTER_CTRL_C if hurried else LONGEST_ANALYSIS)
         if not plan.feasible:
             explanation = wss.explain(plan, time_limit=seconds)
         write_outputs(plan, out, xlsx, seconds, explanation)
@@ -60,7 +60,7 @@ def solve(
         appraisal = appraising.appraisal_of(plan, method=method.value, seed=seed, **limits)
         if appraisal is not None:
             with common.finishing():
-                write_outputs(plan, out, xlsx, _LONGEST_ANALYSIS, appraisal=appraisal)
+                write_outputs(plan, out, xlsx, appraisal=appraisal)
     common.say(f"Results are in {out}; open {out / 'report.html'}")
     if not plan.feasible:
         raise typer.Exit(common.INFEASIBLE)
