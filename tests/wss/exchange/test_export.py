@@ -130,6 +130,13 @@ def test_a_curved_case_is_written_only_as_nl(name, tmp_path):
     assert "flow[" in (tmp_path / "m.col").read_text()
 
 
+def test_a_whole_systems_file_allows_its_plan_at_its_cost(tmp_path):
+    case = wss.read_case(wss.example_path("coast"))
+    plan = wss.solve(case, evaluations=40)
+    wss.export_model(case, file := tmp_path / "coast.nl")
+    assert run_scip(file, held=plan)[1] == pytest.approx(plan.cost, rel=1e-4)
+
+
 @pytest.mark.parametrize("kind", ["mps", "lp"])
 @pytest.mark.parametrize(
     "name", ["two-way", "lossy two-way with a ceiling", "on or off", "projects"]
