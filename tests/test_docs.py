@@ -22,6 +22,8 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(?:^`([^`\n]+)`\n)?^```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 SHORTER = {
     "scenarios": ["--evaluations", "40", "--workers", "0"],
+    "--samples": ["--samples", "4"],
+    "tradeoff": ["--points", "3", "--evaluations", "60"],
     # Evaluations end these, so that the machine's speed does not matter.
     "--appraise": ["--workers", "0", "--evaluations", "15", "--time-limit", "3600"],
     "data/coast": ["--evaluations", "40"],

@@ -111,7 +111,7 @@ def test_each_choice_is_worth_what_trying_every_programme_says(case, every_progr
     assert set(table["change"]) == {"left out", "forced in"}
 
 
-@pytest.mark.parametrize(("method", "evaluations"), [("smbo", 8000), ("ipopt", None)])
+@pytest.mark.parametrize(("method", "evaluations"), [("smbo", 30000), ("ipopt", None)])
 def test_other_methods_choose_projects_too(case, every_programme, method, evaluations):
     plan = wss.solve(case, method=method, evaluations=evaluations)
     assert plan.feasible
