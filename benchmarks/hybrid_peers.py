@@ -1,9 +1,9 @@
-"""The hybrid beside multi-start Ipopt and SCIP, at equal time.
+"""The hybrid beside SMBO alone, multi-start Ipopt and SCIP, at equal time.
 
-    python -m benchmarks.hybrid_peers CASES RESULTS.csv
+    python -m benchmarks.hybrid_peers CASES RESULTS.csv [--group GROUP] [--time-share SHARE]
 
-CASES is a folder of cases with an expected.csv (case, best_known, seconds). A rerun skips the rows
-that RESULTS.csv already has.
+CASES is a folder of cases with an expected.csv (case, group, best_known, seconds). A rerun skips
+the rows that RESULTS.csv already has.
 """
 
 from __future__ import annotations
@@ -56,6 +56,7 @@ def _scip(case: wss.Case, seconds: float) -> wss.Plan | None:
 
 METHODS: dict[str, Callable[[wss.Case, float], wss.Plan | None]] = {
     "hybrid": lambda case, seconds: wss.solve(case, seed=SEED, time_limit=seconds),
+    "smbo": lambda case, seconds: wss.solve(case, method="smbo", seed=SEED, time_limit=seconds),
     "ipopt": _ipopt,
     "scip": _scip,
 }
@@ -66,9 +67,11 @@ def main() -> None:
     parser.add_argument("cases", type=Path)
     parser.add_argument("results", type=Path)
     parser.add_argument("--time-share", type=float, default=1, help="of each case's seconds")
+    parser.add_argument("--group", default="format1")
     options = parser.parse_args()
     rows = pd.read_csv(options.results).to_dict("records") if options.results.exists() else []
-    for expected in pd.read_csv(options.cases / "expected.csv").itertuples():
+    listed = pd.read_csv(options.cases / "expected.csv")
+    for expected in listed[listed["group"] == options.group].itertuples():
         case = wss.read_case(options.cases / expected.case)
         for method, solve in METHODS.items():
             if any((row["case"], row["method"]) == (expected.case, method) for row in rows):
@@ -77,7 +80,7 @@ def main() -> None:
             plan = solve(case, expected.seconds * options.time_share)
             cost = plan.cost if plan is not None and plan.feasible else np.nan
             row = {"case": expected.case, "method": method, "cost": cost}
-            row |= {"gap_percent": 100 * (cost / expected.best_known - 1)}
+            row |= {"gap_percent": 100 * (cost - expected.best_known) / abs(expected.best_known)}
             rows.append(row | {"seconds": time.monotonic() - started})
             pd.DataFrame(rows).to_csv(options.results, index=False)
     table = pd.DataFrame(rows).pivot(index="case", columns="method")
